@@ -1,0 +1,15 @@
+//! What a user states, answers and gets back.
+
+mod answer;
+pub(crate) mod check;
+mod error;
+mod problem;
+mod report;
+mod vector;
+
+pub use answer::{Answer, Cut, Evaluation, Part, Value};
+pub use error::InputError;
+pub(crate) use error::nearest_name;
+pub use problem::{Cone, ConeKind, Linear, Method, OptionValue, Problem, Sense, Stop};
+pub use report::{Certificate, Iterate, Multipliers, Solution, Status, Step, Warning};
+pub use vector::Vector;
