@@ -1,0 +1,76 @@
+//! Seeded families of problems, whose size, conditioning and units vary with the seed. None needs the data folder.
+
+mod draw;
+mod duals;
+mod losses;
+mod spectral;
+
+use super::function::{add_scaled, norm, scaled};
+use super::{Case, academic};
+use draw::Draw;
+
+pub struct Family {
+    pub name: &'static str,
+    /// A held-out family is for judging a method, never for tuning it.
+    pub held_out: bool,
+    /// The error that a run should reach. It is looser where bundle methods converge slowly.
+    pub accuracy: f64,
+    build: fn(&mut Draw) -> Case,
+}
+
+const fn tuning(name: &'static str, accuracy: f64, build: fn(&mut Draw) -> Case) -> Family {
+    Family { name, held_out: false, accuracy, build }
+}
+
+const fn held_out(name: &'static str, accuracy: f64, build: fn(&mut Draw) -> Case) -> Family {
+    Family { name, held_out: true, accuracy, build }
+}
+
+/// In pairs of similar kind, of which one is held out.
+pub const FAMILIES: &[Family] = &[
+    tuning("l1_regression", 1e-6, losses::l1_regression),
+    held_out("quantile", 1e-6, losses::quantile),
+    tuning("hinge", 1e-6, losses::hinge),
+    held_out("chebyshev", 1e-6, losses::chebyshev),
+    tuning("lasso", 1e-6, losses::lasso),
+    held_out("hinge_ridge", 1e-6, losses::hinge_ridge),
+    tuning("max_quadratics", 1e-6, spectral::max_quadratics),
+    held_out("sum_of_norms", 1e-6, losses::sum_of_norms),
+    tuning("set_cover", 1e-4, duals::set_cover),
+    held_out("multi_knapsack", 1e-6, duals::multi_knapsack),
+    tuning("assignment", 1e-6, duals::assignment),
+    held_out("lot_sizing", 1e-4, duals::lot_sizing),
+    tuning("facility", 1e-6, duals::facility),
+    held_out("p_median", 1e-6, duals::p_median),
+    tuning("held_karp", 1e-4, duals::held_karp_uniform),
+    held_out("held_karp_clustered", 1e-4, duals::held_karp_clustered),
+    tuning("max_cut", 1e-4, spectral::max_cut),
+    held_out("max_eigenvalue", 1e-4, spectral::max_eigenvalue),
+    tuning("chained_lq", 1e-4, |draw| moved(academic::chained_lq(draw.size(10, 300)), draw)),
+    held_out("chained_cb3", 1e-4, |draw| moved(academic::chained_cb3(draw.size(10, 300)), draw)),
+    tuning("maxl", 1e-6, |draw| moved(academic::maxl(draw.size(10, 100)), draw)),
+    held_out("mxhilb", 1e-6, |draw| moved(academic::mxhilb(draw.size(10, 100)), draw)),
+    tuning("dem", 1e-6, |draw| moved(academic::dem(), draw)),
+    held_out("lq", 1e-6, |draw| moved(academic::chained_lq(2), draw)),
+    tuning("mifflin1", 1e-6, |draw| moved(academic::mifflin1(), draw)),
+    held_out("wolfe", 1e-6, |draw| moved(academic::wolfe(), draw)),
+];
+
+/// One problem of the named family. Its optimum is NaN for the Lagrangian duals and `max_cut`;
+/// `Case::with_optimum_found` fills it in.
+pub fn family(name: &str, seed: u64) -> Case {
+    let family =
+        FAMILIES.iter().find(|family| family.name == name).unwrap_or_else(|| panic!("no family is named {name}"));
+    let mut draw = Draw::new(name, seed);
+    let (f_scale, x_scale) = (draw.magnitude(0.1, 1000.0), draw.magnitude(0.03, 30.0));
+    Case { name: format!("{name}/{seed}"), ..(family.build)(&mut draw).rescaled(f_scale, x_scale) }
+}
+
+/// With the usual start moved by about a third of its length.
+fn moved(mut case: Case, draw: &mut Draw) -> Case {
+    let x0 = &mut case.problem.x0;
+    let direction = draw.direction(x0.len());
+    let shift = scaled(norm(x0) / 3.0, &direction);
+    add_scaled(x0, 1.0, &shift);
+    case
+}
