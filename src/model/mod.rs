@@ -2,6 +2,7 @@
 
 mod answer;
 pub(crate) mod check;
+pub(crate) mod cone;
 mod error;
 mod problem;
 mod report;
