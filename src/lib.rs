@@ -5,6 +5,8 @@ mod linalg;
 mod master;
 mod model;
 mod solver;
+#[cfg(feature = "server")]
+mod wire;
 
 pub use model::{
     Answer, Certificate, Cone, ConeKind, Cut, Evaluation, InputError, Iterate, Linear, Method, Multipliers,
