@@ -28,7 +28,7 @@ impl<'a> Subproblem<'a> {
     }
 
     /// The bounds on one entry of the step.
-    pub(super) fn room(&self, at: usize) -> (f64, f64) {
+    pub(crate) fn room(&self, at: usize) -> (f64, f64) {
         let unbounded = (f64::NEG_INFINITY, f64::INFINITY);
         let x = self.centre[at];
         self.bounds.map_or(unbounded, |(lower, upper)| ((lower[at] - x).min(0.0), (upper[at] - x).max(0.0)))
@@ -70,7 +70,7 @@ impl<'a> Subproblem<'a> {
     }
 
     /// The affine part of the Lagrangian, as slope'd - error.
-    fn lagrangian(&self, weights: &[f64], cone_duals: &[Vec<f64>]) -> (Vec<f64>, f64) {
+    pub(crate) fn lagrangian(&self, weights: &[f64], cone_duals: &[Vec<f64>]) -> (Vec<f64>, f64) {
         let mut slope = self.cost.map_or_else(|| vec![0.0; self.centre.len()], <[f64]>::to_vec);
         let mut error = 0.0;
         for (plane, &weight) in self.planes.iter().zip(weights).filter(|(_, weight)| **weight != 0.0) {
@@ -129,7 +129,7 @@ impl<'a> Subproblem<'a> {
     }
 
     /// A distance that the step must at least cover to meet the rows and cones.
-    pub(super) fn shortfall(&self) -> f64 {
+    pub(crate) fn shortfall(&self) -> f64 {
         let rows = self.planes.iter().map(|plane| match plane.role {
             Role::Cut(_) => 0.0,
             Role::Row => -plane.offset / plane.norm,

@@ -1,7 +1,13 @@
 //! Solvers of the master problem.
 
+mod active_set;
 pub(crate) mod clarabel;
+mod dispatch;
 mod duality;
 mod subproblem;
+mod weights;
 
+pub(crate) use active_set::Passes;
+pub(crate) use dispatch::Master;
 pub(crate) use subproblem::{Failure, Plane, Proposal, Role, Subproblem};
+pub(crate) use weights::make_feasible;

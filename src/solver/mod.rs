@@ -1,11 +1,30 @@
 //! The solver: a state machine that takes an answer and gives the next request or an end.
 
+mod bundle;
+mod certificate;
+mod checkpoint;
+mod core;
+mod diagnosis;
+mod driver;
+mod ending;
+mod options;
+mod point;
+mod proximal;
+mod setbacks;
+mod setting;
+mod stepper;
+mod verifier;
+
+use self::driver::Driver;
+use self::setting::Setting;
 use crate::interrupt::Interrupt;
+use crate::model::check::{check_answer, check_problem, check_stop};
 use crate::model::{Answer, Evaluation, InputError, Iterate, Problem, Solution, Status, Stop, Warning};
 
 /// One run of one method on one problem. It does no I/O and never reads a clock.
+#[derive(Clone, Debug)]
 pub struct Solver {
-    problem: Problem,
+    driver: Box<Driver>,
 }
 
 impl Solver {
@@ -22,100 +41,127 @@ impl Solver {
     /// Once `interrupt` is raised, a step returns early, and the solver then serves only for `solution`.
     pub(crate) fn start(
         problem: Problem,
-        _known: impl IntoIterator<Item = Evaluation>,
-        _interrupt: Interrupt,
+        known: impl IntoIterator<Item = Evaluation>,
+        interrupt: Interrupt,
     ) -> Result<Self, InputError> {
-        Ok(Self { problem })
+        check_problem(&problem)?;
+        let mut driver = Box::new(Driver::new(Setting::new(problem, interrupt))?);
+        for (index, evaluation) in known.into_iter().enumerate() {
+            let at = |field: &str| format!("/warm_start/evaluations/{index}{field}");
+            let setting = &driver.core.setting;
+            if evaluation.x.len() != setting.dimension() || !evaluation.x.iter().all(|x| x.is_finite()) {
+                let detail = format!("A warm start's x must be {} finite numbers, like x0.", setting.dimension());
+                return Err(InputError::new("wrong_length", at("/x"), detail));
+            }
+            check_answer(&setting.problem, &evaluation.answer)
+                .map_err(|error| InputError { field: at(&error.field), ..error })?;
+            driver.learn(&evaluation);
+        }
+        driver.begin();
+        Ok(Self { driver })
     }
 
     /// The problem, with the current stopping rule.
     pub fn problem(&self) -> &Problem {
-        &self.problem
+        &self.driver.core.setting.problem
     }
 
     /// The point to evaluate next, or None once the solver has ended.
     pub fn request(&self) -> Option<&[f64]> {
-        unimplemented!()
+        self.driver.ending().is_none().then_some(&self.driver.request[..])
     }
 
     /// Takes the oracle's answer at the requested point, and steps. A refused answer changes nothing.
-    pub fn tell(&mut self, _answer: &Answer) -> Result<Iterate, InputError> {
-        unimplemented!()
+    pub fn tell(&mut self, answer: &Answer) -> Result<Iterate, InputError> {
+        if let Some(ending) = self.driver.ending() {
+            return Err(InputError::new("session_ended", "", format!("No request is open. {}", ending.message)));
+        }
+        check_answer(self.problem(), answer)?;
+        Ok(self.driver.tell(answer))
     }
 
     /// Makes `x` the open request in place of the solver's own choice or end. This is how a journal is replayed when
     /// another release or processor wrote it. Does nothing if `x` is the open request already.
-    pub(crate) fn redirect(&mut self, _x: &[f64]) {
-        unimplemented!()
+    pub(crate) fn redirect(&mut self, x: &[f64]) {
+        self.driver.redirect(x);
     }
 
     /// Changes the stopping rule. An ended solver continues if the new rule is not met, and a waiting one ends if it is.
-    pub fn set_stop(&mut self, _stop: Stop) -> Result<(), InputError> {
-        unimplemented!()
+    pub fn set_stop(&mut self, stop: Stop) -> Result<(), InputError> {
+        check_stop(&stop)?;
+        self.driver.set_stop(stop);
+        Ok(())
     }
 
     /// Whether a request is open, or why not.
     pub fn status(&self) -> Status {
-        unimplemented!()
+        self.driver.ending().map_or(Status::Waiting, |ending| ending.status)
     }
 
     /// Why the solver has ended, and what to do about it.
     pub fn message(&self) -> Option<&str> {
-        unimplemented!()
+        self.driver.ending().map(|ending| ending.message.as_str())
     }
 
     /// What looks wrong in the answers so far.
     pub fn warnings(&self) -> &[Warning] {
-        unimplemented!()
+        &self.driver.diagnosis.warnings
     }
 
     /// The number of answers taken.
     pub fn calls(&self) -> u64 {
-        unimplemented!()
+        self.driver.calls
     }
 
     /// The number of calls that moved the centre.
     pub fn serious_steps(&self) -> u64 {
-        unimplemented!()
+        self.driver.serious_steps
     }
 
     /// The number of calls that only improved the model.
     pub fn null_steps(&self) -> u64 {
-        unimplemented!()
+        self.driver.null_steps
     }
 
     /// The objective at the best point so far.
     pub fn best_f(&self) -> Option<f64> {
-        unimplemented!()
+        self.driver.best_f()
     }
 
     /// The best point so far and its certificate. Costs about one step.
     pub fn solution(&self) -> Solution {
-        unimplemented!()
+        certificate::solution(&self.driver.core, &self.driver.best)
     }
 
     /// The state without the problem, from which `restore` continues bit for bit.
     pub(crate) fn checkpoint(&self) -> Vec<u8> {
-        unimplemented!()
+        checkpoint::write(&self.driver)
     }
 
     /// None if the checkpoint is damaged or from another release. The stopping rule is the checkpoint's.
-    pub(crate) fn restore(_problem: Problem, _checkpoint: &[u8], _interrupt: Interrupt) -> Option<Self> {
-        unimplemented!()
+    pub(crate) fn restore(problem: Problem, checkpoint: &[u8], interrupt: Interrupt) -> Option<Self> {
+        checkpoint::read(Setting::new(problem, interrupt), checkpoint).map(|driver| Self { driver: Box::new(driver) })
     }
 
     /// About how much memory the solver holds, and so about how many bytes the next step reads.
     pub(crate) fn memory_bytes(&self) -> usize {
-        unimplemented!()
+        Self::least_bytes(self.problem()) + self.driver.core.bundle.bytes() + self.driver.method.get().bytes()
     }
 
     /// The least memory that the problem needs, to be checked before `start` allocates it.
-    pub(crate) fn least_bytes(_problem: &Problem) -> usize {
-        unimplemented!()
+    pub(crate) fn least_bytes(problem: &Problem) -> usize {
+        let rows = problem.linear.iter().flat_map(|rows| &rows.a).chain(problem.cones.iter().flat_map(|cone| &cone.a));
+        let functions = problem.components.saturating_add(problem.constraints);
+        // About twenty vectors of x's length, and each row as stated and as a plane.
+        let vectors = problem.x0.len().saturating_mul(160).saturating_add(functions.saturating_mul(128));
+        vectors.saturating_add(rows.map(|row| 2 * row.bytes() + 128).sum()).saturating_add(4096)
     }
 
     /// Lowers the default `max_cuts` so that the bundle fits in about `bytes`. Call it before the first answer.
-    pub(crate) fn limit_memory(&mut self, _bytes: usize) {
-        unimplemented!()
+    pub(crate) fn limit_memory(&mut self, bytes: usize) {
+        let capacity = &mut self.driver.core.bundle.capacity;
+        if capacity.max_bytes != usize::MAX {
+            capacity.max_bytes = capacity.max_bytes.min(bytes);
+        }
     }
 }

@@ -1,0 +1,275 @@
+//! The warm-started dual active-set solver, for masters without cones and with few components.
+//!
+//! The weights λ give the aggregate z = cost + Σ λ slope, and z gives the step d = -t z cut to the bounds. The solver
+//! works in rounds. A pass over the planes computes z, d and every product slope'd explicitly. Violated planes then
+//! become candidates, and `WorkingSet` corrects the weights from the candidates' stored inner products. Rounds thus
+//! serve as iterative refinement, and as a semismooth Newton method on the pattern of held coordinates. A plane that
+//! is no candidate costs one product a round.
+
+mod audit;
+mod gram;
+mod line_search;
+mod passes;
+mod working_set;
+
+use serde::{Deserialize, Serialize};
+
+use self::audit::{Audit, proves_infeasible, row_violation};
+use self::passes::Aggregate;
+pub(crate) use self::passes::Passes;
+use self::working_set::{Slot, WorkingSet};
+use super::{Failure, Proposal, Role, Subproblem};
+
+/// The duality gap aimed at, and the one accepted when rounding allows no better, relative to the predicted decrease.
+const TIGHT_GAP: f64 = 1e-8;
+const LOOSE_GAP: f64 = 0.05;
+/// Likewise for the rows, relative to the size of x.
+const TIGHT_ROWS: f64 = 1e-14;
+const LOOSE_ROWS: f64 = 1e-10;
+/// With bounds and this many stored numbers, a round costs too much to spend on the last few held coordinates.
+const LARGE: usize = 1_000_000;
+const LARGE_GAP: f64 = 0.01;
+/// A candidate that has had no weight for this many solves gives up its stored products.
+const IDLE_SOLVES: u32 = 12;
+const MAX_ROUNDS: usize = 300;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct ActiveSet {
+    set: WorkingSet,
+    /// Per plane, its slot among the candidates.
+    slot_of: Vec<Option<u32>>,
+    aggregate: Vec<f64>,
+    /// The planes' products with the last step. Planes added since are missing at the end.
+    products: Vec<f64>,
+    /// The step size of the last solve, if `aggregate` and `products` still belong to the weights.
+    solved_at: Option<f64>,
+    #[serde(skip)]
+    scratch: Scratch,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Scratch {
+    passes: Passes,
+    terms: Vec<(usize, f64)>,
+    levels: Vec<f64>,
+    previous: Vec<f64>,
+}
+
+impl ActiveSet {
+    pub fn bytes(&self) -> usize {
+        self.set.bytes() + 24 * self.aggregate.len()
+    }
+
+    /// Each plane's product with the step of the last solve.
+    pub fn products(&self) -> &[f64] {
+        &self.products
+    }
+
+    /// Drops the stored inner products, for when slopes have changed.
+    pub fn forget(&mut self) {
+        self.set.clear();
+        self.slot_of.clear();
+        self.solved_at = None;
+    }
+
+    /// Follows a `swap_remove` on a list of `count` planes.
+    pub fn swap_remove(&mut self, plane: usize, count: usize) {
+        self.slot_of.resize(count, None);
+        if let Some(slot) = self.slot_of[plane] {
+            self.evict(slot as usize);
+        }
+        self.slot_of.swap_remove(plane);
+        if let Some(&Some(slot)) = self.slot_of.get(plane) {
+            self.set.slots[slot as usize].plane = plane;
+        }
+        if self.products.len() < count {
+            // Not a number marks a product that is still to be computed.
+            self.products.resize(count, f64::NAN);
+        }
+        self.products.swap_remove(plane);
+    }
+
+    fn evict(&mut self, slot: usize) {
+        if self.set.slots[slot].weight != 0.0 {
+            self.solved_at = None;
+        }
+        self.slot_of[self.set.slots[slot].plane] = None;
+        self.set.swap_remove(slot);
+        if let Some(moved) = self.set.slots.get(slot) {
+            self.slot_of[moved.plane] = Some(slot as u32);
+        }
+    }
+
+    /// Solves from the weights that `proposal` holds.
+    pub fn solve(&mut self, sub: &Subproblem, proposal: &mut Proposal) -> Result<(), Failure> {
+        self.begin(sub, proposal);
+        let is_large = sub.bounds.is_some() && sub.centre.len() * self.set.slots.len() > LARGE;
+        let mut audit = Audit::new(sub, proposal, &self.products, &mut self.scratch.levels);
+        let mut futile_rounds = 0;
+        for round in 0..MAX_ROUNDS {
+            let gap = if is_large && round > 0 { LARGE_GAP } else { TIGHT_GAP };
+            if audit.is_within(gap, TIGHT_ROWS) || futile_rounds > 2 || !audit.dual.is_finite() {
+                break;
+            }
+            if sub.interrupt.is_raised() {
+                return Err(Failure::Interrupted);
+            }
+            let suspect = round > 0 && audit.infeasibility > TIGHT_ROWS;
+            if suspect && proves_infeasible(sub, &proposal.weights, &mut self.scratch.previous) {
+                return Err(Failure::Infeasible);
+            }
+            let (set, passes) = (&mut self.set, &mut self.scratch.passes);
+            set.stale |= set.gram.follow(sub, &set.slots, &self.aggregate, &proposal.step, passes) || futile_rounds > 0;
+            let admitted = self.admit_violated(sub, &audit);
+            let next = self.correct(sub, proposal, &audit);
+            let progress = next.dual < audit.dual - 1e-10 * audit.scale
+                || next.gap < 0.5 * audit.gap
+                || next.infeasibility < 0.5 * audit.infeasibility;
+            futile_rounds += usize::from(!progress && !admitted);
+            audit = next;
+        }
+        if !audit.is_within(LOOSE_GAP, LOOSE_ROWS) {
+            let infeasible = proves_infeasible(sub, &proposal.weights, &mut self.scratch.previous);
+            return Err(if infeasible { Failure::Infeasible } else { Failure::Numerical });
+        }
+        self.solved_at = Some(sub.step_size);
+        self.set.slots.iter_mut().for_each(|slot| slot.idle = if slot.weight != 0.0 { 0 } else { slot.idle + 1 });
+        Ok(())
+    }
+
+    /// Takes over the given weights, and computes their step and its products.
+    fn begin(&mut self, sub: &Subproblem, proposal: &mut Proposal) {
+        let (count, dimension) = (sub.planes.len(), sub.centre.len());
+        self.slot_of.resize(count, None);
+        self.products.resize(count, f64::NAN);
+        self.aggregate.resize(dimension, 0.0);
+        proposal.weights.resize(count, 0.0);
+        proposal.step.resize(dimension, 0.0);
+        for slot in (0..self.set.slots.len()).rev() {
+            if self.set.slots[slot].idle > IDLE_SOLVES {
+                self.evict(slot);
+            }
+        }
+        let own = |slot: &Option<u32>| slot.map_or(0.0, |slot| self.set.slots[slot as usize].weight);
+        let unchanged = self.slot_of.iter().map(own).eq(proposal.weights.iter().copied());
+        match self.solved_at.take().filter(|_| unchanged) {
+            Some(before) if sub.bounds.is_none() => {
+                passes::bounded_step(sub, 0, &self.aggregate, &mut proposal.step);
+                for (product, plane) in self.products.iter_mut().zip(sub.planes) {
+                    *product = if product.is_nan() {
+                        plane.slope.dot(&proposal.step)
+                    } else {
+                        *product * (sub.step_size / before)
+                    };
+                }
+            }
+            Some(_) => self.pass(sub, proposal, false, |_| 0.0),
+            None => self.adopt(sub, proposal),
+        }
+    }
+
+    /// Starts from weights that are not our own last ones.
+    fn adopt(&mut self, sub: &Subproblem, proposal: &mut Proposal) {
+        super::weights::make_feasible(sub, &mut proposal.weights);
+        let weighted = proposal.weights.iter().copied().enumerate().filter(|&(_, weight)| weight != 0.0);
+        self.scratch.terms.clear();
+        self.scratch.terms.extend(weighted);
+        let (how, passes) = (Aggregate::Build(&self.scratch.terms), &mut self.scratch.passes);
+        passes.step(sub, how, &mut self.aggregate, &mut proposal.step, &mut self.products);
+        self.set.gram.follow(sub, &self.set.slots, &self.aggregate, &proposal.step, passes);
+        for (plane, &weight) in proposal.weights.iter().enumerate() {
+            match self.slot_of[plane] {
+                Some(slot) => self.set.slots[slot as usize].weight = weight,
+                None if weight != 0.0 => self.admit(sub, plane, weight),
+                None => {}
+            }
+        }
+        self.set.stale = true;
+    }
+
+    fn admit(&mut self, sub: &Subproblem, plane: usize, weight: f64) {
+        self.slot_of[plane] = Some(self.set.slots.len() as u32);
+        self.set.slots.push(Slot::new(plane, sub.planes[plane].role, sub.planes[plane].norm, weight));
+        self.set.gram.push(sub, &self.set.slots, &mut self.scratch.passes);
+    }
+
+    /// Makes candidates of the most violated planes, and tells whether there were any.
+    fn admit_violated(&mut self, sub: &Subproblem, audit: &Audit) -> bool {
+        let mut violated = std::mem::take(&mut self.scratch.terms);
+        violated.clear();
+        for (index, plane) in sub.planes.iter().enumerate().filter(|(index, _)| self.slot_of[*index].is_none()) {
+            let value = self.products[index] - plane.offset;
+            let violation = match plane.role {
+                Role::Cut(component) => value - self.scratch.levels[component as usize],
+                _ => row_violation(plane, value),
+            };
+            if violation > tolerance(sub, audit, plane.role, plane.norm) {
+                violated.push((index, violation / plane.norm));
+            }
+        }
+        let room = 8 + sub.components + self.set.slots.len() / 4;
+        if violated.len() > room {
+            violated.select_nth_unstable_by(room, |a, b| b.1.total_cmp(&a.1));
+            violated.truncate(room);
+        }
+        violated.iter().for_each(|&(plane, _)| self.admit(sub, plane, 0.0));
+        self.scratch.terms = violated;
+        !self.scratch.terms.is_empty()
+    }
+
+    /// One Newton step on the dual, damped if a change of the held coordinates spoiled it.
+    fn correct(&mut self, sub: &Subproblem, proposal: &mut Proposal, before: &Audit) -> Audit {
+        let inverse = 1.0 / sub.step_size;
+        self.set.gradient.clear();
+        for slot in &mut self.set.slots {
+            self.set.gradient.push((sub.planes[slot.plane].offset - self.products[slot.plane]) * inverse);
+            slot.tolerance = tolerance(sub, before, slot.role, slot.norm) * inverse;
+        }
+        self.set.minimize(sub.components, sub.interrupt);
+        if sub.bounds.is_some() {
+            self.scratch.previous.clone_from(&self.aggregate);
+        }
+        let after = self.apply(sub, proposal, before);
+        if after.dual < before.dual || !self.set.gram.is_behind(sub, &self.aggregate, &proposal.step) {
+            return after;
+        }
+        let linear = self.set.slots.iter().map(|slot| slot.change * sub.planes[slot.plane].offset).sum();
+        let fraction = line_search::best_fraction(sub, &self.scratch.previous, &self.aggregate, linear);
+        for slot in &mut self.set.slots {
+            slot.weight = (1.0 - fraction) * slot.before + fraction * slot.weight;
+            slot.change *= fraction;
+        }
+        self.set.stale = true;
+        self.aggregate.clone_from(&self.scratch.previous);
+        self.apply(sub, proposal, before)
+    }
+
+    /// Publishes the working set's weights and makes their pass.
+    fn apply(&mut self, sub: &Subproblem, proposal: &mut Proposal, before: &Audit) -> Audit {
+        self.set.slots.iter().for_each(|slot| proposal.weights[slot.plane] = slot.weight);
+        // A small correction is added to the aggregate, which makes the step more exact than rounded weights can.
+        let travel: f64 = self.set.slots.iter().map(|slot| slot.change.abs() * slot.norm).sum();
+        if travel < 1e-6 * before.mass {
+            self.pass(sub, proposal, false, |slot| slot.change);
+        } else {
+            self.pass(sub, proposal, true, |slot| slot.weight);
+        }
+        Audit::new(sub, proposal, &self.products, &mut self.scratch.levels)
+    }
+
+    fn pass(&mut self, sub: &Subproblem, proposal: &mut Proposal, afresh: bool, factor: impl Fn(&Slot) -> f64) {
+        let Scratch { passes, terms, .. } = &mut self.scratch;
+        terms.clear();
+        terms.extend(self.set.slots.iter().map(|slot| (slot.plane, factor(slot))).filter(|term| term.1 != 0.0));
+        let how = if afresh { Aggregate::Build(terms) } else { Aggregate::Adjust(terms) };
+        passes.step(sub, how, &mut self.aggregate, &mut proposal.step, &mut self.products);
+    }
+}
+
+/// The violation of a plane that is too small to act on.
+fn tolerance(sub: &Subproblem, audit: &Audit, role: Role, norm: f64) -> f64 {
+    match role {
+        Role::Cut(_) => 0.3 * TIGHT_GAP * audit.scale / sub.components as f64,
+        Role::Row | Role::Equation => 0.3 * TIGHT_ROWS * audit.length * norm,
+    }
+}

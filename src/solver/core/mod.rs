@@ -1,0 +1,306 @@
+//! What all methods share: the centre, the bundle around it, and the proximal subproblem on both.
+
+mod observe;
+mod projection;
+
+use serde::{Deserialize, Serialize};
+
+pub(super) use self::observe::Contradiction;
+use super::bundle::{Bundle, Capacity, Origin};
+use super::point::Point;
+use super::setting::Setting;
+use crate::linalg::{distance, dot, norm};
+use crate::master::{Failure, Passes, Role, Subproblem};
+
+/// What a subproblem says of its trial point.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Forecast {
+    /// The decrease of the merit function that the model predicts (Kiwiel's -v).
+    pub predicted: f64,
+    /// The step size t, or that of a proximal step of about the same reach.
+    pub step_size: f64,
+    /// The length of the step.
+    pub length: f64,
+    /// Whether the method's paper would stop here.
+    pub paper_stop: bool,
+}
+
+impl Forecast {
+    /// The norm of the aggregate subgradient of a proximal step (|p|).
+    pub fn slope(&self) -> f64 {
+        self.length / self.step_size
+    }
+
+    /// The aggregate linearization error of a proximal step (α).
+    pub fn error(&self) -> f64 {
+        self.predicted - self.length * self.slope()
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Core {
+    #[serde(skip)]
+    pub setting: Setting,
+    /// Before the first value, a mere origin for the offsets.
+    pub centre: Point,
+    pub bundle: Bundle,
+    /// The exact penalty's coefficient of each oracle constraint.
+    pub penalties: Vec<f64>,
+    /// The step size behind the bundle's weights.
+    pub step_size: f64,
+    /// The largest norm of a centre, against which a constraint's violation is small or not.
+    size: f64,
+    evaluations: u64,
+    /// A step from the centre, and the product of each plane with it. No products means that none are known.
+    shift: Vec<f64>,
+    along: Vec<f64>,
+    /// How far the step to the last evaluated point is from `shift`.
+    drift: f64,
+    #[serde(skip)]
+    scratch: observe::Scratch,
+    #[serde(skip)]
+    passes: Passes,
+}
+
+impl Core {
+    pub fn new(setting: Setting, capacity: Capacity) -> Self {
+        let problem = &setting.problem;
+        let parts = vec![0.0; problem.components];
+        let mut centre = Point { x: problem.x0.clone(), part_errors: parts.clone(), parts, ..Point::default() };
+        setting.clamp(&mut centre.x);
+        Self {
+            bundle: Bundle::new(problem, &centre.x, capacity),
+            penalties: vec![0.0; problem.constraints],
+            step_size: 1.0,
+            size: norm(&centre.x),
+            evaluations: 0,
+            shift: Vec::new(),
+            along: Vec::new(),
+            drift: 0.0,
+            scratch: observe::Scratch::default(),
+            passes: Passes::default(),
+            centre,
+            setting,
+        }
+    }
+
+    pub fn has_centre(&self) -> bool {
+        self.centre.serial != 0
+    }
+
+    /// The largest norm that a centre has had.
+    pub fn extent(&self) -> f64 {
+        self.size
+    }
+
+    /// The stopping tolerance in the units of f.
+    pub fn tolerance(&self) -> f64 {
+        self.setting.problem.stop.tolerance * (1.0 + self.centre.f.abs())
+    }
+
+    /// The objective plus the exact penalty of the oracle constraints (Kiwiel, section 4).
+    pub fn merit(&self, point: &Point) -> f64 {
+        point.f + self.penalties.iter().zip(&point.constraints).map(|(penalty, c)| penalty * c.max(0.0)).sum::<f64>()
+    }
+
+    /// How much lower the merit is at a point than at the centre.
+    pub fn decrease(&self, point: &Point) -> f64 {
+        self.merit(&self.centre) - self.merit(point)
+    }
+
+    /// The slopes of the merit function at the centre and at a point, along the step from one to the other.
+    pub fn slope_along(&self, point: &Point) -> (f64, f64) {
+        let (mut here, mut there) = (0.0, 0.0);
+        let slopes = self.centre.slope.iter().zip(&point.slope);
+        for ((x, centre), (g_here, g_there)) in point.x.iter().zip(&self.centre.x).zip(slopes) {
+            (here, there) = (here + g_here * (x - centre), there + g_there * (x - centre));
+        }
+        let penalty = |at: &Point| -> f64 {
+            let terms = at.constraints.iter().zip(&at.constraint_slopes).zip(&self.penalties);
+            terms
+                .filter(|((c, _), _)| **c > 0.0)
+                .map(|((_, g), weight)| weight * (g.dot(&point.x) - g.dot(&self.centre.x)))
+                .sum()
+        };
+        (here + penalty(&self.centre), there + penalty(point))
+    }
+
+    /// The proximal subproblem around the centre.
+    pub fn subproblem(&self, step_size: f64) -> Subproblem<'_> {
+        subproblem(&self.setting, &self.centre, &self.bundle.planes, step_size)
+    }
+
+    /// Solves the proximal subproblem into `bundle.proposal`.
+    pub fn solve(&mut self, step_size: f64) -> Result<Forecast, Failure> {
+        let Bundle { planes, proposal, master, .. } = &mut self.bundle;
+        let sub = subproblem(&self.setting, &self.centre, planes, step_size);
+        self.along.clear();
+        master.solve(&sub, proposal)?;
+        // The prediction comes from the weights alone, so it is never too small, however inexact they are.
+        let predicted = if let Some(products) = master.products() {
+            self.along.extend_from_slice(products);
+            self.shift.clone_from(&proposal.step);
+            let terms = planes.iter().zip(products).zip(&proposal.weights);
+            terms.map(|((plane, product), weight)| weight * (plane.offset - product)).sum::<f64>()
+                - sub.cost.map_or(0.0, |cost| dot(cost, &proposal.step))
+        } else {
+            let (slope, error) = sub.lagrangian(&proposal.weights, &proposal.cone_duals);
+            let decrease = |(at, slope): (usize, &f64)| {
+                let (low, high) = sub.room(at);
+                -slope * (-step_size * slope).max(low).min(high)
+            };
+            error + slope.iter().enumerate().map(decrease).sum::<f64>()
+        };
+        let length = norm(&proposal.step);
+        if !(predicted + length).is_finite() {
+            return Err(Failure::Numerical);
+        }
+        self.step_size = step_size;
+        self.raise_penalties();
+        let predicted = predicted + (self.merit(&self.centre) - self.centre.f);
+        Ok(Forecast { predicted, step_size, length, paper_stop: false })
+    }
+
+    /// Writes the centre plus the proposal's step, exactly on the bounds that hold it.
+    pub fn trial_point(&self, trial: &mut Vec<f64>) {
+        let (centre, step) = (&self.centre.x, &self.bundle.proposal.step);
+        trial.clear();
+        let Some((lower, upper)) = self.setting.bounds() else {
+            return trial.extend(centre.iter().zip(step).map(|(x, d)| x + d));
+        };
+        trial.extend(centre.iter().zip(step).zip(lower.iter().zip(upper)).map(|((x, &d), (&lower, &upper))| {
+            let above = if d <= lower - x { lower } else { (x + d).max(lower) };
+            if d >= upper - x { upper } else { above.min(upper) }
+        }));
+    }
+
+    /// The sum of the weights of each oracle constraint's cuts.
+    pub fn constraint_multipliers(&self) -> Vec<f64> {
+        let mut multipliers = vec![0.0; self.penalties.len()];
+        for (note, weight) in self.bundle.notes.iter().zip(&self.bundle.proposal.weights) {
+            if let Origin::Constraint(constraint) = note.origin {
+                multipliers[constraint as usize] += weight.max(0.0);
+            }
+        }
+        multipliers
+    }
+
+    /// Above its multiplier a penalty is exact, and the step with the cuts as rows is that of the penalized model.
+    pub fn raise_penalties(&mut self) {
+        if !self.penalties.is_empty() {
+            let multipliers = self.constraint_multipliers();
+            self.penalties.iter_mut().zip(multipliers).for_each(|(penalty, least)| *penalty = penalty.max(2.0 * least));
+        }
+    }
+
+    /// The sum of the weighted slopes' norms. An aggregate slope far below it is rounding.
+    pub fn mass(&self) -> f64 {
+        let terms = self.bundle.planes.iter().zip(&self.bundle.proposal.weights);
+        terms.map(|(plane, weight)| weight.abs() * plane.norm).sum::<f64>()
+            + self.setting.cost.as_deref().map_or(0.0, norm)
+    }
+
+    /// Makes an evaluated point the centre. It must be within the bounds.
+    pub fn move_centre(&mut self, point: &Point) {
+        self.measure_step(&point.x);
+        let length = norm(&self.shift);
+        for ((plane, note), along) in self.bundle.planes.iter_mut().zip(&self.bundle.notes).zip(&self.along) {
+            plane.offset = match plane.role {
+                Role::Cut(_) if note.serial == point.serial => note.constant,
+                Role::Cut(component) => {
+                    let rise = point.parts[component as usize] - self.centre.parts[component as usize];
+                    // Rounding must never lift a cut above the function.
+                    let size = rise.abs() + plane.offset.abs() + plane.norm * length;
+                    plane.offset + (rise - along) + f64::EPSILON * size + plane.norm * self.drift
+                }
+                Role::Row | Role::Equation => note.constant - plane.slope.dot(&point.x),
+            };
+        }
+        self.along.clear();
+        self.centre.copy_from(point);
+        self.size = self.size.max(norm(&point.x));
+        self.lift_centre();
+        // A penalty that an early multiplier inflated would keep the steps short for good.
+        if !self.penalties.is_empty() {
+            let multipliers = self.constraint_multipliers();
+            self.penalties.iter_mut().zip(multipliers).for_each(|(penalty, least)| *penalty = 0.5 * *penalty + least);
+        }
+    }
+
+    /// Makes `shift` the step to x and `along` its products, which the subproblem has usually left behind.
+    fn measure_step(&mut self, x: &[f64]) {
+        let step = &mut self.scratch.step;
+        step.clear();
+        step.extend(x.iter().zip(&self.centre.x).map(|(x, centre)| x - centre));
+        let planes = &self.bundle.planes;
+        if self.along.len() == planes.len() && self.shift.len() == step.len() {
+            self.drift = distance(step, &self.shift);
+            let steepest = planes.iter().map(|plane| plane.norm).fold(0.0, f64::max);
+            if self.drift * steepest <= 1e-13 * self.centre.f.abs().min(1e8 * self.tolerance()) {
+                return;
+            }
+        }
+        std::mem::swap(&mut self.shift, &mut self.scratch.step);
+        self.drift = 0.0;
+        self.along.resize(planes.len(), 0.0);
+        self.passes.products(|at| &planes[at], &self.shift, &mut self.along);
+    }
+
+    /// Raises an inexact value at the centre to what the cuts prove, as far as its declared error allows.
+    fn lift_centre(&mut self) {
+        if self.centre.error == 0.0 {
+            return;
+        }
+        let mut lifts = vec![0.0_f64; self.centre.parts.len()];
+        for plane in &self.bundle.planes {
+            if let Role::Cut(component) = plane.role {
+                let at = component as usize;
+                lifts[at] = lifts[at].max(-plane.offset).min(self.centre.part_errors[at]);
+            }
+        }
+        for plane in &mut self.bundle.planes {
+            if let Role::Cut(component) = plane.role {
+                plane.offset += lifts[component as usize];
+            }
+        }
+        for (at, lift) in lifts.into_iter().enumerate() {
+            self.centre.lift(at, lift);
+        }
+    }
+
+    /// By how much the model exceeds the value at the centre, which it cannot if all answers are exact.
+    pub fn noise(&self) -> f64 {
+        let mut overshoots = vec![0.0_f64; self.centre.parts.len()];
+        for plane in &self.bundle.planes {
+            if let Role::Cut(component) = plane.role {
+                overshoots[component as usize] = overshoots[component as usize].max(-plane.offset);
+            }
+        }
+        overshoots.iter().sum()
+    }
+
+    /// Drops and merges cuts after a call.
+    pub fn trim(&mut self) {
+        self.along.clear();
+        self.bundle.trim(&self.setting.problem, self.evaluations);
+    }
+}
+
+fn subproblem<'a>(
+    setting: &'a Setting,
+    centre: &'a Point,
+    planes: &'a [crate::master::Plane],
+    step_size: f64,
+) -> Subproblem<'a> {
+    Subproblem {
+        planes,
+        components: setting.problem.components,
+        cost: setting.cost.as_deref(),
+        centre: &centre.x,
+        bounds: setting.bounds(),
+        cones: &setting.problem.cones,
+        step_size,
+        resolution: 0.01 * setting.problem.stop.tolerance.clamp(1e-15, 1e-4) * (1.0 + centre.f.abs()),
+        interrupt: &setting.interrupt,
+    }
+}

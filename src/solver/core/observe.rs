@@ -1,0 +1,246 @@
+//! Takes an answer into the core: its point's values, its cuts, and whatever in it contradicts the earlier ones.
+
+use serde::{Deserialize, Serialize};
+
+use super::Core;
+use crate::linalg::{dot, norm};
+use crate::master::{Plane, Role};
+use crate::model::{Cut, Value};
+use crate::solver::bundle::{Note, Origin};
+use crate::solver::point::Point;
+
+/// The violation that a result may have, and the share of the size of x by which it may be outside.
+const FEASIBILITY: f64 = 2e-7;
+/// The relative accuracy that an oracle's slopes and values are credited with; LP solvers give no more.
+const SLOPE_NOISE: f64 = 1e-7;
+const VALUE_NOISE: f64 = 1e-12;
+
+/// A cut that passes above a value, which no convex function allows.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(in crate::solver) struct Contradiction {
+    pub origin: Origin,
+    pub cut_request: u64,
+    pub value_request: u64,
+    pub amount: f64,
+    /// The size of the values compared, and the change that the slope predicts between their points.
+    pub value_size: f64,
+    pub change_size: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Scratch {
+    pub step: Vec<f64>,
+    /// Per function, the index of its first new cut.
+    starts: Vec<usize>,
+    repeated: Vec<usize>,
+    worst: Option<Contradiction>,
+}
+
+impl Core {
+    /// Fills `point` from the answer at `point.x`, and adds the cuts. Returns the largest contradiction.
+    pub fn observe<'a>(
+        &mut self,
+        point: &mut Point,
+        values: impl Iterator<Item = &'a Value> + Clone,
+        constraints: &[Cut],
+    ) -> Option<Contradiction> {
+        self.evaluations += 1;
+        point.serial = self.evaluations;
+        self.read_values(point, values.clone(), constraints);
+        self.measure_step(&point.x);
+        let sizes = (norm(&self.shift), norm(&point.x));
+        self.test_old_cuts(point, sizes);
+        self.scratch.starts.clear();
+        for (component, value) in (0..).zip(values) {
+            self.scratch.starts.push(self.bundle.planes.len());
+            for cut in std::iter::once(&value.cut).chain(&value.cuts) {
+                self.add_cut(Origin::Objective(component), cut, point, sizes);
+            }
+        }
+        for (constraint, cut) in (0..).zip(constraints) {
+            self.scratch.starts.push(self.bundle.planes.len());
+            self.add_cut(Origin::Constraint(constraint), cut, point, sizes);
+        }
+        self.scratch.starts.push(self.bundle.planes.len());
+        self.drop_repeats();
+        self.lift_centre();
+        self.judge_feasibility(point, sizes.1);
+        self.scratch.worst.take()
+    }
+
+    fn read_values<'a>(&self, point: &mut Point, values: impl Iterator<Item = &'a Value>, constraints: &[Cut]) {
+        let sign = self.setting.sign;
+        point.parts.clear();
+        point.part_errors.clear();
+        point.slope.clear();
+        point.slope.extend_from_slice(self.setting.cost.as_deref().unwrap_or_default());
+        let linear = dot(&point.slope, &point.x);
+        point.slope.resize(point.x.len(), 0.0);
+        for value in values {
+            let highest = value.cuts.iter().map(|cut| sign * cut.f).fold(sign * value.cut.f, f64::max);
+            let lift = (highest - sign * value.cut.f).min(value.error);
+            point.parts.push(sign * value.cut.f + lift);
+            point.part_errors.push(value.error - lift);
+            value.cut.g.add_to(sign, &mut point.slope);
+        }
+        point.f = linear + point.parts.iter().sum::<f64>();
+        point.error = point.part_errors.iter().sum();
+        point.constraints.clear();
+        point.constraints.extend(constraints.iter().map(|cut| cut.f));
+        point.constraint_slopes.clear();
+        point.constraint_slopes.extend(constraints.iter().map(|cut| cut.g.clone()));
+    }
+
+    /// Compares the model with the new values. Within a declared error, the model corrects the value.
+    fn test_old_cuts(&mut self, point: &mut Point, (length, size): (f64, f64)) {
+        for ((plane, note), along) in self.bundle.planes.iter().zip(&self.bundle.notes).zip(&self.along) {
+            let (excess, value) = match note.origin {
+                Origin::Objective(component) => {
+                    let at = component as usize;
+                    let excess = (self.centre.parts[at] - point.parts[at]) + (along - plane.offset);
+                    let lift = excess.min(point.part_errors[at]);
+                    if lift > 0.0 {
+                        point.lift(at, lift);
+                    }
+                    (excess - lift.max(0.0), point.parts[at].abs().max(self.centre.parts[at].abs()))
+                }
+                Origin::Constraint(constraint) => {
+                    let value = point.constraints[constraint as usize];
+                    (along - plane.offset - value, value.abs())
+                }
+                _ => continue,
+            };
+            if excess > 0.0 {
+                let change_size = plane.norm * length + plane.offset.abs();
+                let found = contradiction(note, point.request, excess, value, change_size);
+                self.scratch.note(found, plane.norm * size);
+            }
+        }
+    }
+
+    fn add_cut(&mut self, origin: Origin, cut: &Cut, point: &Point, (length, size): (f64, f64)) {
+        let sign = if matches!(origin, Origin::Objective(_)) { self.setting.sign } else { 1.0 };
+        let slope = self.bundle.stored_form(&cut.g, sign, point.x.len());
+        let (f, norm, along) = (sign * cut.f, slope.norm(), slope.dot(&self.shift));
+        let (role, offset, constant, excess, at_centre) = if let Origin::Objective(component) = origin {
+            let at = component as usize;
+            let at_centre = self.centre.parts[at];
+            let rounding = f64::EPSILON * (f.abs() + at_centre.abs() + norm * length) + norm * self.drift;
+            let offset = (at_centre - f) + along + rounding;
+            (Role::Cut(component), offset, point.parts[at] - f, -offset - self.centre.part_errors[at], at_centre)
+        } else {
+            let side = slope.dot(&point.x) - f + f64::EPSILON * (f.abs() + norm * size);
+            let offset = side - slope.dot(&self.centre.x);
+            let at_centre = match origin {
+                Origin::Constraint(at) => self.centre.constraints.get(at as usize).copied().unwrap_or(0.0),
+                _ => 0.0,
+            };
+            (Role::Row, offset, side, -offset - at_centre, at_centre)
+        };
+        let (request, serial, primal) = (point.request, point.serial, cut.primal.clone());
+        let note = Note { request, serial, primal, ..Note::new(origin, constant) };
+        if self.has_centre() && excess > 0.0 {
+            let found = contradiction(&note, self.centre.request, excess, f.abs().max(at_centre.abs()), norm * length);
+            self.scratch.note(found, norm * size);
+        }
+        if role != Role::Row && constant < 0.0 {
+            self.scratch.note(contradiction(&note, request, -constant, f.abs(), 0.0), norm * size);
+        }
+        // A row without slope says nothing, or that nothing is feasible, which the driver has seen to.
+        if role != Role::Row || norm > 0.0 {
+            self.bundle.push(Plane { role, slope, norm, offset }, note);
+            self.along.push(along);
+        }
+    }
+
+    /// Of two cuts of one function with one slope, keeps the higher.
+    fn drop_repeats(&mut self) {
+        let Scratch { starts, repeated, .. } = &mut self.scratch;
+        repeated.clear();
+        for old in 0..starts[0] {
+            let function = match self.bundle.notes[old].origin {
+                Origin::Objective(component) => component as usize,
+                Origin::Constraint(constraint) => self.centre.parts.len() + constraint as usize,
+                _ => continue,
+            };
+            for new in starts[function]..starts[function + 1] {
+                let (older, newer) = (&self.bundle.planes[old], &self.bundle.planes[new]);
+                // A new cut that has renewed another holds that one's note.
+                if older.norm == newer.norm
+                    && older.slope == newer.slope
+                    && self.bundle.notes[new].serial == self.evaluations
+                {
+                    let rounding = VALUE_NOISE * (self.centre.f.abs() + newer.offset.abs() + self.along[new].abs());
+                    if newer.offset <= older.offset + rounding {
+                        self.bundle.renew(old, new);
+                    }
+                    repeated.push(new);
+                    break;
+                }
+            }
+        }
+        repeated.sort_unstable();
+        repeated.dedup();
+        for &index in repeated.iter().rev() {
+            self.bundle.swap_remove(index);
+            self.along.swap_remove(index);
+        }
+    }
+
+    /// A violation must be small in its own units, as a distance, and in what it takes off f; or else mere rounding.
+    fn judge_feasibility(&self, point: &mut Point, size: f64) {
+        let size = self.size.max(size);
+        let tolerance = self.setting.problem.stop.tolerance * (1.0 + point.f.abs());
+        let stated = self.setting.violations(&point.x).map(|(violation, norm)| (violation, norm, 0.0));
+        let evaluated = point.constraints.iter().zip(&point.constraint_slopes).zip(&self.penalties);
+        let evaluated =
+            evaluated.filter(|((c, _), _)| **c > 0.0).map(|((&c, slope), &penalty)| (c, slope.norm(), penalty));
+        let mut worst = self.setting.bound_violation(&point.x);
+        let mut feasible = worst == 0.0;
+        for (violation, norm, penalty) in stated.chain(evaluated) {
+            let small = violation <= FEASIBILITY * (norm * size).clamp(1e-6, 1.0) && penalty * violation <= tolerance;
+            feasible &= small || violation <= 1e-13 * norm * size;
+            worst = worst.max(violation);
+        }
+        (point.violation, point.feasible) = (worst, feasible);
+    }
+
+    /// Adds the cuts of an `infeasible` answer at `point.x`. Returns the largest distance by which they cut it off,
+    /// and any contradiction of the value at the centre.
+    pub fn exclude<'a>(
+        &mut self,
+        point: &mut Point,
+        cuts: impl Iterator<Item = &'a Cut>,
+    ) -> (f64, Option<Contradiction>) {
+        self.evaluations += 1;
+        point.serial = self.evaluations;
+        self.measure_step(&point.x);
+        let (sizes, first) = ((norm(&self.shift), norm(&point.x)), self.bundle.planes.len());
+        cuts.for_each(|cut| self.add_cut(Origin::Domain, cut, point, sizes));
+        let mut depth = 0.0_f64;
+        let has_centre = self.has_centre();
+        for at in first..self.bundle.planes.len() {
+            let plane = &mut self.bundle.planes[at];
+            // The centre has a value, so it is in the domain.
+            if has_centre && plane.offset < 0.0 {
+                self.bundle.notes[at].constant -= std::mem::take(&mut plane.offset);
+            }
+            depth = depth.max((self.along[at] - plane.offset) / plane.norm);
+        }
+        (depth, self.scratch.worst.take())
+    }
+}
+
+impl Scratch {
+    /// Keeps the largest contradiction that is more than the oracle's rounding. `terms` is the size of slope'x.
+    fn note(&mut self, found: Contradiction, terms: f64) {
+        let noise = SLOPE_NOISE * found.change_size + VALUE_NOISE * (found.value_size + terms);
+        if found.amount > noise && self.worst.is_none_or(|worst| found.amount > worst.amount) {
+            self.worst = Some(found);
+        }
+    }
+}
+
+fn contradiction(cut: &Note, value_request: u64, amount: f64, value_size: f64, change_size: f64) -> Contradiction {
+    Contradiction { origin: cut.origin, cut_request: cut.request, value_request, amount, value_size, change_size }
+}

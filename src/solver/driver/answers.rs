@@ -1,0 +1,190 @@
+//! What each kind of answer does to the state.
+
+use super::{Driver, Purpose};
+use crate::linalg::{distance, dot, norm};
+use crate::model::{Answer, Cut, Evaluation, Iterate, Part, Step, Value};
+use crate::solver::ending::Ending;
+use crate::solver::setting::LARGEST;
+use crate::solver::stepper::Stepper;
+
+/// How much of its way from the centre a point keeps after a failure.
+const RETREAT: f64 = 0.25;
+/// The share of its promise that a probe must keep to become the centre.
+const PROBE_DESCENT: f64 = 0.1;
+
+impl Driver {
+    /// Takes the answer to the open request, and chooses the next.
+    pub fn tell(&mut self, answer: &Answer) -> Iterate {
+        self.calls += 1;
+        self.seen.request = self.calls;
+        self.seen.x.clone_from(&self.request);
+        let step = match self.take(answer) {
+            Ok(step) => {
+                self.plan();
+                step
+            }
+            Err(reason) => {
+                self.back_off(reason);
+                Step::Failed
+            }
+        };
+        self.serious_steps += u64::from(step == Step::Serious);
+        self.null_steps += u64::from(step == Step::Null);
+        self.apply_limits();
+        let finite = |number: f64| number.is_finite().then_some(number);
+        Iterate {
+            call: self.calls,
+            step,
+            f: self.stated_f(answer).filter(|_| step != Step::Failed).and_then(finite),
+            best_f: self.best_f(),
+            predicted: self.forecast.and_then(|forecast| finite(forecast.predicted.max(0.0))),
+            weight: self.forecast.and_then(|forecast| finite(1.0 / forecast.step_size)),
+            cuts: self.core.bundle.cuts(),
+        }
+    }
+
+    /// Takes a warm start's evaluation.
+    pub fn learn(&mut self, known: &Evaluation) {
+        if self.outcome.is_none() && norm(&known.x) <= LARGEST {
+            (self.seen.request, self.purpose) = (0, Purpose::Foreign);
+            self.seen.x.clone_from(&known.x);
+            // Where another run's oracle failed says nothing about this one.
+            let _ = self.take(&known.answer);
+        }
+    }
+
+    pub fn best_f(&self) -> Option<f64> {
+        (self.best.serial != 0).then(|| self.core.setting.sign * self.best.worst_f() + 0.0)
+    }
+
+    /// The objective as the oracle gave it.
+    fn stated_f(&self, answer: &Answer) -> Option<f64> {
+        let linear = self.core.setting.problem.cost.as_ref().map_or(0.0, |cost| dot(cost, &self.seen.x));
+        answer.parts.iter().map(|part| value_of(part).map(|value| value.cut.f)).sum::<Option<f64>>().map(|f| f + linear)
+    }
+
+    /// The error is the reason why the answer is of no use.
+    fn take<'a>(&mut self, answer: &'a Answer) -> Result<Step, &'a str> {
+        let values = answer.parts.iter().filter_map(value_of);
+        let exclusions =
+            answer.parts.iter().filter_map(|part| if let Part::Infeasible(cut) = part { Some(cut) } else { None });
+        let cuts = values.clone().flat_map(|value| std::iter::once(&value.cut).chain(&value.cuts));
+        let is_huge = |cut: &Cut| cut.f.abs() > LARGEST || cut.g.norm() > LARGEST;
+        if cuts.clone().chain(exclusions.clone()).chain(&answer.constraints).any(is_huge)
+            || values.clone().any(|value| value.error > LARGEST)
+        {
+            return Err("f or g is beyond 1e100, too large to compute with");
+        }
+        let mut violated = exclusions.clone().chain(&answer.constraints).filter(|cut| cut.f > 0.0);
+        if violated.any(|cut| cut.g.norm() == 0.0) && !self.best.feasible {
+            self.outcome = Some(Ending::infeasible(true));
+        }
+        let step = if exclusions.clone().next().is_some() {
+            self.take_exclusion(exclusions)?
+        } else if let Some(Part::Failed(reason)) = answer.parts.iter().find(|part| value_of(part).is_none()) {
+            return Err(reason);
+        } else {
+            self.diagnosis.read_digits(cuts);
+            self.take_values(values, &answer.constraints)
+        };
+        self.core.trim();
+        Ok(step)
+    }
+
+    fn take_exclusion<'a>(&mut self, cuts: impl Iterator<Item = &'a Cut>) -> Result<Step, &'static str> {
+        let (depth, contradiction) = self.core.exclude(&mut self.seen, cuts);
+        self.diagnosis.record(&self.core, contradiction);
+        let size = norm(&self.seen.x).max(self.core.extent());
+        if self.outcome.is_none() && self.core.has_centre() && depth <= 0.0 && contradiction.is_some() {
+            return Err("its `infeasible` cut also excludes a point where it gave a value");
+        }
+        self.setbacks.note_exclusion(depth, if size > 0.0 { size } else { 1e-3 });
+        Ok(Step::Infeasible)
+    }
+
+    fn take_values<'a>(&mut self, values: impl Iterator<Item = &'a Value> + Clone, constraints: &[Cut]) -> Step {
+        let contradiction = self.core.observe(&mut self.seen, values, constraints);
+        if self.core.has_centre() {
+            self.diagnosis.compare(&self.core, &self.seen, contradiction.is_some());
+        }
+        self.diagnosis.record(&self.core, contradiction);
+        let within_bounds = self.seen.feasible || self.core.setting.bound_violation(&self.seen.x) == 0.0;
+        // A warm start's points may break this problem's constraints, and then only their cuts are of use.
+        if self.seen.request == 0 && !self.seen.feasible {
+            return Step::Null;
+        }
+        if self.seen.beats(&self.best) {
+            self.best.copy_from(&self.seen);
+        }
+        self.setbacks.note_value(self.best.worst_f(), self.core.tolerance());
+        let (core, seen, method) = (&mut self.core, &self.seen, self.method.get_mut());
+        let may_move = |core: &_, method: &dyn Stepper| within_bounds && method.admits(core, &seen.x);
+        if !core.has_centre() {
+            if self.purpose == Purpose::Foreign && !may_move(core, method) {
+                return Step::Null;
+            }
+            core.move_centre(seen);
+            method.restart(core, None);
+            return Step::Start;
+        }
+        let (decrease, length) = (core.decrease(seen), distance(&seen.x, &core.centre.x));
+        let is_real = decrease > core.tolerance();
+        self.verifier.note_answer(length);
+        let step = match (self.purpose, &self.forecast) {
+            (Purpose::Trial, Some(forecast)) => method.absorb(core, seen, forecast),
+            (Purpose::Probe, Some(forecast)) => {
+                let share = decrease / forecast.predicted;
+                let resumes = self.verifier.note_probe(share);
+                if share < PROBE_DESCENT || decrease <= 0.0 || !may_move(core, method) {
+                    return Step::Check;
+                }
+                core.move_centre(seen);
+                method.restart(core, resumes.then_some(forecast.step_size));
+                Step::Serious
+            }
+            _ if decrease > 0.0 && may_move(core, method) => {
+                core.move_centre(seen);
+                if self.purpose == Purpose::Foreign && is_real {
+                    let suggested = length * length / decrease;
+                    self.foreign_step = Some(self.foreign_step.map_or(suggested, |old| (old * suggested).sqrt()));
+                }
+                method.restart(
+                    core,
+                    self.foreign_step.filter(|step| self.purpose == Purpose::Foreign && step.is_normal()),
+                );
+                Step::Serious
+            }
+            _ => Step::Null,
+        };
+        if step == Step::Serious && is_real && self.purpose != Purpose::Probe {
+            self.verifier.note_descent(length, decrease);
+        }
+        step
+    }
+
+    /// Asks for a point nearer the centre, or gives up.
+    fn back_off(&mut self, reason: &str) {
+        let reason: String = reason.chars().take(500).map(|c| if c.is_control() { ' ' } else { c }).collect();
+        if !self.core.has_centre() {
+            self.outcome = Some(Ending::failed_start(&reason));
+            return;
+        }
+        match self.setbacks.note_failure(self.calls) {
+            Err(failures) => self.outcome = Some(Ending::failed_repeatedly(failures, &reason)),
+            Ok(true) => {
+                self.method.get_mut().retreat(RETREAT);
+                self.verifier.note_failure(distance(&self.request, &self.core.centre.x));
+            }
+            Ok(false) => {}
+        }
+        for (x, centre) in self.request.iter_mut().zip(&self.core.centre.x) {
+            *x = centre + RETREAT * (*x - centre);
+        }
+        self.core.setting.clamp(&mut self.request);
+        self.purpose = Purpose::Detour;
+    }
+}
+
+fn value_of(part: &Part) -> Option<&Value> {
+    if let Part::Value(value) = part { Some(value) } else { None }
+}

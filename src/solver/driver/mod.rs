@@ -1,0 +1,134 @@
+//! The state machine around a method: it takes answers in `answers` and chooses requests in `plan`.
+
+mod answers;
+mod plan;
+
+use serde::{Deserialize, Serialize};
+
+use super::bundle::Capacity;
+use super::core::{Core, Forecast};
+use super::diagnosis::Diagnosis;
+use super::ending::Ending;
+use super::options::Options;
+use super::point::Point;
+use super::setbacks::Setbacks;
+use super::setting::Setting;
+use super::stepper::AnyStepper;
+use super::verifier::Verifier;
+use crate::linalg::distance;
+use crate::model::{InputError, Status, Stop};
+
+/// Who chose the open request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+enum Purpose {
+    /// The method.
+    Trial,
+    /// The honest stop.
+    Probe,
+    /// The search for a first value, or a retreat from a failure.
+    Detour,
+    /// Another run, whose evaluations are being taken over.
+    Foreign,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Driver {
+    pub core: Core,
+    pub method: AnyStepper,
+    pub best: Point,
+    pub diagnosis: Diagnosis,
+    pub calls: u64,
+    pub serious_steps: u64,
+    pub null_steps: u64,
+    /// The next point. It is kept through an end that a new stopping rule can undo.
+    pub request: Vec<f64>,
+    purpose: Purpose,
+    forecast: Option<Forecast>,
+    /// The end that the answers have led to, and the one that the stopping rule's limits impose.
+    outcome: Option<Ending>,
+    limit: Option<Ending>,
+    trusts_paper_stop: bool,
+    verifier: Verifier,
+    setbacks: Setbacks,
+    /// A step size that the recent moves to foreign points suggest.
+    foreign_step: Option<f64>,
+    /// The last point answered.
+    seen: Point,
+}
+
+impl Driver {
+    /// A driver with no request yet.
+    pub fn new(setting: Setting) -> Result<Self, InputError> {
+        setting.check_sizes()?;
+        let problem = &setting.problem;
+        let mut options = Options::new(problem);
+        let max_cuts = options.count("max_cuts", 2)?;
+        let trusts_paper_stop = options.choice("stop_test", ("checked", false), &[("paper", true)])?;
+        let method = AnyStepper::new(problem, &mut options)?;
+        options.finish()?;
+        let capacity = max_cuts.map_or_else(|| method.get().capacity(problem), Capacity::exactly);
+        Ok(Self {
+            request: problem.x0.clone(),
+            outcome: setting.plain_contradiction(),
+            core: Core::new(setting, capacity),
+            method,
+            best: Point::default(),
+            diagnosis: Diagnosis::default(),
+            calls: 0,
+            serious_steps: 0,
+            null_steps: 0,
+            purpose: Purpose::Detour,
+            forecast: None,
+            limit: None,
+            trusts_paper_stop,
+            verifier: Verifier::default(),
+            setbacks: Setbacks::default(),
+            foreign_step: None,
+            seen: Point::default(),
+        })
+    }
+
+    pub fn ending(&self) -> Option<&Ending> {
+        match &self.limit {
+            Some(limit) if limit.status == Status::TargetReached => Some(limit),
+            limit => self.outcome.as_ref().or(limit.as_ref()),
+        }
+    }
+
+    fn apply_limits(&mut self) {
+        let Setting { problem, sign, .. } = &self.core.setting;
+        let is_reached = |target: &f64| self.best.feasible && self.best.worst_f() <= sign * target;
+        self.limit = match problem.stop.target.filter(is_reached) {
+            Some(target) => Some(Ending::target_reached(target)),
+            None => (self.calls >= problem.stop.max_calls).then(|| Ending::call_limit(problem.stop.max_calls)),
+        };
+    }
+
+    pub fn set_stop(&mut self, stop: Stop) {
+        let before = std::mem::replace(&mut self.core.setting.problem.stop, stop);
+        let goes_on = match self.outcome.as_ref().map(|ending| ending.status) {
+            Some(Status::Converged) => stop.tolerance < before.tolerance,
+            Some(Status::Stalled) => stop.tolerance != before.tolerance,
+            Some(Status::Failed) => self.diagnosis.objection(&self.core).is_none(),
+            _ => false,
+        };
+        if goes_on {
+            (self.outcome, self.setbacks) = (None, Setbacks::default());
+            self.plan();
+        }
+        self.apply_limits();
+    }
+
+    pub fn redirect(&mut self, x: &[f64]) {
+        if x.len() != self.request.len() || (self.ending().is_none() && x == self.request) {
+            return;
+        }
+        // Another processor's rounding moves a trial point too little for the method to care.
+        let is_near = distance(x, &self.request) <= 0.01 * distance(&self.request, &self.core.centre.x);
+        if !is_near || self.outcome.is_some() {
+            self.purpose = Purpose::Foreign;
+        }
+        self.request.copy_from_slice(x);
+        (self.outcome, self.limit) = (None, None);
+    }
+}

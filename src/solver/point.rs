@@ -1,0 +1,65 @@
+//! An evaluated point, in the core's sign.
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::Vector;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Point {
+    pub x: Vec<f64>,
+    /// The objective with its linear term. The true value lies between this and `f + error`.
+    pub f: f64,
+    pub error: f64,
+    /// The same per component, without the linear term.
+    pub parts: Vec<f64>,
+    pub part_errors: Vec<f64>,
+    /// A subgradient of the whole objective.
+    pub slope: Vec<f64>,
+    /// The value and a subgradient of each oracle constraint.
+    pub constraints: Vec<f64>,
+    pub constraint_slopes: Vec<Vector>,
+    /// The largest violation of any constraint, and whether every one is too small to matter.
+    pub violation: f64,
+    pub feasible: bool,
+    /// The request that it answered; 0 for a warm start's evaluation.
+    pub request: u64,
+    /// Its place among all evaluations, from 1; 0 until there is one.
+    pub serial: u64,
+}
+
+impl Point {
+    /// Like `clone_from`, reusing the long vectors.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.x.clone_from(&other.x);
+        self.parts.clone_from(&other.parts);
+        self.part_errors.clone_from(&other.part_errors);
+        self.slope.clone_from(&other.slope);
+        self.constraints.clone_from(&other.constraints);
+        self.constraint_slopes.clone_from(&other.constraint_slopes);
+        (self.f, self.error, self.violation, self.feasible) = (other.f, other.error, other.violation, other.feasible);
+        (self.request, self.serial) = (other.request, other.serial);
+    }
+
+    /// Moves part of a component's error into its value.
+    pub fn lift(&mut self, component: usize, by: f64) {
+        self.parts[component] += by;
+        self.part_errors[component] -= by;
+        self.f += by;
+        self.error = (self.error - by).max(0.0);
+    }
+
+    /// The value that is sure to be reached.
+    pub fn worst_f(&self) -> f64 {
+        self.f + self.error
+    }
+
+    /// Feasible points rank by value, ahead of the others, which rank by violation.
+    pub fn beats(&self, other: &Self) -> bool {
+        match (self.feasible, other.feasible) {
+            _ if other.serial == 0 => true,
+            (true, true) => self.worst_f() < other.worst_f(),
+            (false, false) => self.violation < other.violation,
+            (feasible, _) => feasible,
+        }
+    }
+}

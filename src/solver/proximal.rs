@@ -1,0 +1,123 @@
+//! Kiwiel's proximal bundle method: Algorithm 2.1 with the weight updating of Procedure 2.2.
+
+use serde::{Deserialize, Serialize};
+
+use super::core::{Core, Forecast};
+use super::options::{Options, POSITIVE, refusal};
+use super::point::Point;
+use super::stepper::Stepper;
+use crate::linalg::norm;
+use crate::master::Failure;
+use crate::model::{InputError, Step};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Proximal {
+    /// m_L of (2.3).
+    descent_fraction: f64,
+    /// m_R of (2.12).
+    good_fraction: f64,
+    is_fixed: bool,
+    /// u; zero until the first value.
+    weight: f64,
+    /// u_min, if the user set it.
+    min_weight: Option<f64>,
+    first_weight: f64,
+    /// The variation estimate ε_v.
+    variation: f64,
+    /// i_u: serious steps (if positive) or null steps since the weight last changed.
+    inertia: i32,
+}
+
+impl Proximal {
+    pub fn new(options: &mut Options) -> Result<Self, InputError> {
+        let descent_fraction = options.number("descent_fraction", 1e-9..=0.5)?.unwrap_or(0.1);
+        let good_fraction = options.number("good_fraction", descent_fraction..=1.0)?.unwrap_or(0.5);
+        let initial = options.number("initial_weight", POSITIVE)?;
+        let fixed = options.number("fixed_weight", POSITIVE)?;
+        if initial.is_some() && fixed.is_some() {
+            return Err(refusal("initial_weight", "left out when fixed_weight is given"));
+        }
+        let weight = fixed.or(initial).unwrap_or(0.0);
+        Ok(Self {
+            descent_fraction,
+            good_fraction,
+            is_fixed: fixed.is_some(),
+            weight,
+            min_weight: options.number("min_weight", POSITIVE)?,
+            first_weight: weight,
+            variation: f64::INFINITY,
+            inertia: 0,
+        })
+    }
+
+    fn set_weight(&mut self, weight: f64) -> bool {
+        let changed = !self.is_fixed && weight != self.weight;
+        if changed {
+            self.weight = weight.clamp(1e-150, 1e150);
+        }
+        changed
+    }
+
+    /// The paper's 1e-10 u_1, but no limit on a step that only the weight holds back, or a function that falls for
+    /// ever would never be seen to.
+    fn least_weight(&self, forecast: &Forecast) -> f64 {
+        let is_held_back = forecast.error() < 0.5 * forecast.predicted;
+        self.min_weight.unwrap_or(if is_held_back { 0.0 } else { (1e-10 * self.first_weight).min(self.weight) })
+    }
+}
+
+/// The weight that makes the first step one unit long, or long enough to change a large x.
+pub(super) fn first_weight(centre: &Point) -> f64 {
+    let slope = norm(&centre.slope);
+    if slope > 0.0 { (slope / (1e-8 * norm(&centre.x)).max(1.0)).max(1e-150) } else { 1.0 }
+}
+
+impl Stepper for Proximal {
+    fn propose(&mut self, core: &mut Core, trial: &mut Vec<f64>) -> Result<Forecast, Failure> {
+        let forecast = core.solve(1.0 / self.weight)?;
+        core.trial_point(trial);
+        // (2.19)
+        Ok(Forecast { paper_stop: forecast.predicted <= core.tolerance(), ..forecast })
+    }
+
+    fn absorb(&mut self, core: &mut Core, seen: &Point, forecast: &Forecast) -> Step {
+        let (decrease, predicted) = (core.decrease(seen), forecast.predicted);
+        // (2.13)
+        let interpolated = 2.0 * self.weight * (1.0 - decrease / predicted);
+        if decrease >= self.descent_fraction * predicted && decrease > 0.0 {
+            core.move_centre(seen);
+            let wanted = match self.inertia {
+                1.. if decrease >= self.good_fraction * predicted => interpolated,
+                4.. => self.weight / 2.0,
+                _ => self.weight,
+            };
+            let changed = self.set_weight(wanted.max(self.weight / 10.0).max(self.least_weight(forecast)));
+            self.variation = self.variation.max(2.0 * predicted);
+            self.inertia = if changed { 1 } else { self.inertia.saturating_add(1).max(1) };
+            return Step::Serious;
+        }
+        self.variation = self.variation.min(forecast.slope() + forecast.error());
+        // (2.17)
+        let error = decrease + core.slope_along(seen).1;
+        let is_far_off = error > self.variation.max(10.0 * predicted) && self.inertia < -3;
+        let changed = is_far_off && self.set_weight(interpolated.min(10.0 * self.weight).max(self.weight));
+        self.inertia = if changed { -1 } else { self.inertia.saturating_sub(1).min(-1) };
+        Step::Null
+    }
+
+    fn restart(&mut self, core: &mut Core, step_size: Option<f64>) {
+        if self.weight == 0.0 {
+            self.weight = first_weight(&core.centre);
+            self.first_weight = self.weight;
+        }
+        if let Some(step_size) = step_size {
+            self.set_weight((1.0 / step_size).max(self.min_weight.unwrap_or(0.0)));
+            self.inertia = 1;
+        }
+    }
+
+    fn retreat(&mut self, factor: f64) {
+        self.set_weight(self.weight / factor);
+        self.inertia = 0;
+    }
+}

@@ -1,0 +1,131 @@
+//! The honest stop.
+//!
+//! A small predicted decrease may only mean a short step. So the step size is raised until the model either promises
+//! more than the tolerance or is seen to be bounded, which proves the stop. A promise is put to the oracle as a
+//! *probe*. A probe that keeps its promise resumes the descent, and one that does not adds the cut that was missing.
+//! Surrounding the optimum can take a probe per variable, so after a share of the calls the stop is also accepted if
+//! the model promises nothing at a step size well above any that the function has shown to suit it.
+
+use serde::{Deserialize, Serialize};
+
+use super::core::{Core, Forecast};
+use crate::linalg::norm;
+use crate::master::{Failure, Proposal};
+
+/// The decrease that a probe aims at, in tolerances.
+const PROBE_DEPTH: f64 = 2.0;
+/// How much weaker than any useful one the proximal term must be for a stop without proof.
+const WEAKENING: f64 = 10.0;
+/// The probes allowed for a proof: at least, and as a share of the calls.
+const LEAST_PROBES: u32 = 3;
+const PROBE_SHARE: f64 = 0.1;
+/// An aggregate slope this far below its terms is their rounding.
+const CANCELLED: f64 = 1e-13;
+
+pub(super) enum Verdict {
+    /// The bundle's proposal is a point to evaluate.
+    Probe(Forecast),
+    /// Nothing more than `promise` is to be had. The bundle's weights show it.
+    Settled { promise: f64, proved: bool },
+}
+
+/// What a stop must show.
+#[derive(Clone, Copy)]
+pub(super) struct Claim {
+    /// The value that is said to be optimal, and within how much.
+    pub f: f64,
+    pub tolerance: f64,
+    pub calls: u64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Verifier {
+    /// The probes that have failed since f last fell by a tolerance, and its value then.
+    failed_probes: u32,
+    anchor: Option<f64>,
+    /// How many probes in a row have kept their promise.
+    streak: i32,
+    /// The largest squared length per decrease of a serious step: a step size that needs no metric to define.
+    useful_step: f64,
+    /// The longest step that the oracle has answered.
+    reach: f64,
+}
+
+impl Verifier {
+    pub fn note_answer(&mut self, length: f64) {
+        self.reach = self.reach.max(length);
+    }
+
+    pub fn note_failure(&mut self, length: f64) {
+        self.reach = self.reach.min(0.03 * length);
+    }
+
+    pub fn note_descent(&mut self, length: f64, decrease: f64) {
+        if decrease > 0.0 {
+            self.useful_step = self.useful_step.max(length * length / decrease);
+        }
+    }
+
+    /// Takes the share of its promise that a probe kept. True if the descent should go on with its step size.
+    pub fn note_probe(&mut self, share: f64) -> bool {
+        let kept = share >= 0.5;
+        self.streak = if kept { self.streak + 1 } else { 0 };
+        self.failed_probes += u32::from(!kept);
+        kept
+    }
+
+    /// Tests a claim, from the step size of the method's own last subproblem.
+    pub fn review(&mut self, core: &mut Core, claim: Claim, own_step: f64) -> Result<Verdict, Failure> {
+        if self.anchor.is_none_or(|anchor| anchor - claim.f > claim.tolerance) {
+            (self.anchor, self.failed_probes) = (Some(claim.f), 0);
+        }
+        let may_probe = self.failed_probes < LEAST_PROBES.max((PROBE_SHARE * claim.calls as f64) as u32);
+        let required = WEAKENING * if self.useful_step > 0.0 { self.useful_step } else { own_step };
+        let longest = 10.0 * if self.reach > 0.0 { self.reach } else { norm(&core.centre.x).max(1.0) };
+        // With noise the model starts above the value, and a probe must get below both (Kiwiel's noise attenuation).
+        let depth = (PROBE_DEPTH * claim.tolerance * 4_f64.powi(self.streak.min(8))).max(core.noise());
+        let mut evidence: Option<(Proposal, Forecast, f64)> = None;
+        let mut step_size = own_step;
+        for _ in 0..60 {
+            let forecast = match core.solve(step_size) {
+                Err(Failure::Numerical | Failure::Infeasible) if evidence.is_some() => break,
+                outcome => outcome?,
+            };
+            let promise = forecast.predicted - (core.merit(&core.centre) - claim.f);
+            let slope = forecast.slope();
+            let is_enough = evidence.as_ref().is_some_and(|(_, shown, _)| shown.step_size >= required);
+            if promise > claim.tolerance {
+                if !may_probe && is_enough {
+                    break;
+                } else if promise >= 0.5 * depth
+                    || forecast.length >= 0.5 * longest
+                    || forecast.error() > 0.5 * forecast.predicted
+                {
+                    return Ok(Verdict::Probe(forecast));
+                }
+            } else if slope <= CANCELLED * core.mass() {
+                return Ok(Verdict::Settled { promise, proved: true });
+            } else if !may_probe && step_size >= required {
+                return Ok(Verdict::Settled { promise, proved: false });
+            } else if may_probe && forecast.length >= 0.5 * longest && forecast.error() < 0.9 * forecast.predicted {
+                return Ok(Verdict::Probe(forecast));
+            } else {
+                evidence = Some((core.bundle.proposal.clone(), forecast, promise));
+            }
+            // The promise grows by at most slope² per unit of step size, and the length at most in proportion.
+            let growth = 1.0 + (depth - promise) / (slope * forecast.length);
+            let growth = if promise > claim.tolerance || may_probe { growth } else { growth.min(required / step_size) };
+            let is_free = forecast.error() < 0.9 * forecast.predicted
+                || evidence.as_ref().is_none_or(|shown| shown.1.step_size == own_step);
+            step_size *= growth.min(if is_free { longest / forecast.length } else { 1e4 }).clamp(1.5, 1e4);
+        }
+        // The subproblem gave out, or promised something only beyond the required step size.
+        let Some((proposal, shown, promise)) = evidence else { return Err(Failure::Numerical) };
+        (core.bundle.proposal, core.step_size) = (proposal, shown.step_size);
+        if shown.step_size >= required {
+            Ok(Verdict::Settled { promise, proved: false })
+        } else {
+            Err(Failure::Numerical)
+        }
+    }
+}
