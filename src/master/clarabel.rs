@@ -14,7 +14,7 @@ pub(crate) fn solve(problem: &Subproblem, proposal: &mut Proposal) -> Result<(),
     if problem.cones.iter().any(|cone| cone.kind == ConeKind::Psd) {
         return Err(Failure::Numerical);
     }
-    let mut scale = problem.scale();
+    let mut scale = problem.scale(problem.shortfall());
     if !(scale.length > 0.0 && scale.value > 0.0) {
         scale = Scale { length: problem.step_size.sqrt(), value: 1.0 };
     }

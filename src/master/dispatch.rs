@@ -3,7 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::active_set::ActiveSet;
-use super::{Failure, Proposal, Subproblem, clarabel};
+use super::duality::steepness;
+use super::{Failure, Proposal, Subproblem, clarabel, interior_point};
+use crate::linalg::norm;
+
+const FEW_COMPONENTS: usize = 64;
 
 /// What carries over from one master problem to the next. The planes may change only by `push` and `swap_remove`,
 /// with their offsets free; after any other change, call `forget`.
@@ -11,21 +15,46 @@ use super::{Failure, Proposal, Subproblem, clarabel};
 pub(crate) struct Master {
     active_set: ActiveSet,
     by_active_set: bool,
+    /// Whether a cone held the last step back. If none did, the next is first sought without them.
+    cones_bind: bool,
 }
 
 impl Master {
     /// Solves the problem, starting from the weights in `proposal`, which may be any.
     pub fn solve(&mut self, sub: &Subproblem, proposal: &mut Proposal) -> Result<(), Failure> {
-        if sub.curved_cones().next().is_some() {
-            self.by_active_set = false;
-            return clarabel::solve(sub, proposal);
+        let is_curved = sub.curved_cones().next().is_some();
+        let tries_active_set = suits_active_set(sub) && !(is_curved && self.cones_bind);
+        self.by_active_set = false;
+        if tries_active_set {
+            match self.solve_without_cones(sub, proposal) {
+                Ok(()) if !is_curved || stays_in_cones(sub, &proposal.step) => {
+                    self.by_active_set = true;
+                    if is_curved {
+                        proposal.cone_duals = sub.zero_cone_duals();
+                    }
+                    return Ok(());
+                }
+                Ok(()) | Err(Failure::Numerical) => {}
+                Err(failure) => return Err(failure),
+            }
         }
-        self.by_active_set = true;
+        self.forget();
+        match interior_point::solve(sub, proposal) {
+            Err(Failure::Numerical) => clarabel::solve(sub, proposal),
+            outcome => outcome,
+        }?;
+        self.cones_bind = is_curved && cones_bind(sub, proposal);
+        Ok(())
+    }
+
+    fn solve_without_cones(&mut self, sub: &Subproblem, proposal: &mut Proposal) -> Result<(), Failure> {
+        let sub = &Subproblem { cones: &[], ..*sub };
+        proposal.cone_duals.clear();
         let mut outcome = self.active_set.solve(sub, proposal);
         // First with fresh products and a fresh factor, then also from a single cut per component.
         for cold in [false, true] {
             if outcome != Err(Failure::Numerical) {
-                return outcome;
+                break;
             }
             self.forget();
             if cold {
@@ -33,11 +62,7 @@ impl Master {
             }
             outcome = self.active_set.solve(sub, proposal);
         }
-        if outcome != Err(Failure::Numerical) {
-            return outcome;
-        }
-        self.by_active_set = false;
-        clarabel::solve(sub, proposal)
+        outcome
     }
 
     /// Each plane's product with the step just found, if the solver computed them and its step follows exactly from
@@ -59,4 +84,20 @@ impl Master {
     pub fn bytes(&self) -> usize {
         self.active_set.bytes()
     }
+}
+
+/// The active-set solver takes a pivot per plane that comes or goes, each quadratic in the number that hold.
+fn suits_active_set(sub: &Subproblem) -> bool {
+    sub.components <= FEW_COMPONENTS
+}
+
+fn stays_in_cones(sub: &Subproblem, step: &[f64]) -> bool {
+    let x: Vec<f64> = sub.centre.iter().zip(step).map(|(x, d)| x + d).collect();
+    sub.curved_cones().all(|(_, cone)| cone.violation(&x) <= 0.0)
+}
+
+/// Whether the cones' duals are more than the remnants that an interior-point method leaves.
+fn cones_bind(sub: &Subproblem, proposal: &Proposal) -> bool {
+    let force = norm(&proposal.step) / sub.step_size;
+    sub.curved_cones().any(|(at, cone)| norm(&proposal.cone_duals[at]) * steepness(cone) > 1e-3 * force)
 }

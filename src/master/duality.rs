@@ -1,7 +1,8 @@
 //! The primal and dual values of a master problem, and the sizes that follow from them.
 
 use super::{Proposal, Role, Subproblem};
-use crate::model::{Cone, ConeKind};
+use crate::linalg::{dot, norm};
+use crate::model::{Cone, ConeKind, Vector};
 
 /// Rough sizes of a master problem's solution, more often too large than too small.
 #[derive(Clone, Copy, Debug)]
@@ -12,19 +13,20 @@ pub(super) struct Scale {
     pub value: f64,
 }
 
-fn norm(x: &[f64]) -> f64 {
-    x.iter().map(|x| x * x).sum::<f64>().sqrt()
-}
-
 /// The largest norm of a row of the cone's matrix.
 pub(super) fn steepness(cone: &Cone) -> f64 {
-    cone.a.iter().map(|row| norm(row.values())).fold(0.0, f64::max)
+    cone.a.iter().map(Vector::norm).fold(0.0, f64::max)
 }
 
 impl<'a> Subproblem<'a> {
     /// The cones that are not among the planes, with their positions.
     pub(super) fn curved_cones(&self) -> impl Iterator<Item = (usize, &'a Cone)> + use<'a> {
         self.cones.iter().enumerate().filter(|(_, cone)| cone.kind != ConeKind::Nonneg)
+    }
+
+    /// The multipliers of cones that are all slack.
+    pub(super) fn zero_cone_duals(&self) -> Vec<Vec<f64>> {
+        self.cones.iter().map(|cone| vec![0.0; if cone.kind == ConeKind::Nonneg { 0 } else { cone.b.len() }]).collect()
     }
 
     /// The bounds on one entry of the step.
@@ -35,15 +37,15 @@ impl<'a> Subproblem<'a> {
     }
 
     /// The objective at `step`, whether or not that is feasible.
-    pub(super) fn primal_value(&self, step: &[f64]) -> f64 {
+    pub(crate) fn primal_value(&self, step: &[f64]) -> f64 {
         let mut models = vec![f64::NEG_INFINITY; self.components];
         for plane in self.planes {
             if let Role::Cut(component) = plane.role {
-                let value = plane.slope.entries().map(|(at, slope)| slope * step[at]).sum::<f64>() - plane.offset;
+                let value = plane.slope.dot(step) - plane.offset;
                 models[component as usize] = models[component as usize].max(value);
             }
         }
-        let linear: f64 = self.cost.unwrap_or_default().iter().zip(step).map(|(cost, d)| cost * d).sum();
+        let linear = self.cost.map_or(0.0, |cost| dot(cost, step));
         linear + models.iter().sum::<f64>() + norm(step).powi(2) / (2.0 * self.step_size)
     }
 
@@ -74,12 +76,12 @@ impl<'a> Subproblem<'a> {
         let mut slope = self.cost.map_or_else(|| vec![0.0; self.centre.len()], <[f64]>::to_vec);
         let mut error = 0.0;
         for (plane, &weight) in self.planes.iter().zip(weights).filter(|(_, weight)| **weight != 0.0) {
-            plane.slope.entries().for_each(|(at, entry)| slope[at] += weight * entry);
+            plane.slope.add_to(weight, &mut slope);
             error += weight * plane.offset;
         }
         for (cone, dual) in self.cones.iter().zip(cone_duals).filter(|(_, dual)| !dual.is_empty()) {
             for ((row, w), z) in cone.a.iter().zip(cone.image(self.centre)).zip(dual) {
-                row.entries().for_each(|(at, entry)| slope[at] -= z * entry);
+                row.add_to(-z, &mut slope);
                 error += z * w;
             }
         }
@@ -155,13 +157,14 @@ impl<'a> Subproblem<'a> {
     }
 
     /// From a feasible centre, strong convexity bounds |d|^2 / (2 t) by the duality gap of any multipliers.
+    /// Another centre is about `distance` from the constraints.
     /// A length of 0 means that the centre is the solution, with the weights of `single_cuts`.
-    pub(super) fn scale(&self) -> Scale {
+    pub(super) fn scale(&self, distance: f64) -> Scale {
         let n = self.centre.len();
         let (slope, error) = self.lagrangian(&self.single_cuts(), &[]);
         let gap = (self.primal_value(&vec![0.0; n]) + error).max(0.0) - self.least_over_bounds(&slope);
         let diameter = (0..n).map(|at| self.room(at)).map(|(low, high)| (high - low).powi(2)).sum::<f64>().sqrt();
-        let mut length = (2.0 * self.step_size * gap).sqrt() + 4.0 * self.shortfall();
+        let mut length = (2.0 * self.step_size * gap).sqrt() + 4.0 * distance;
         if diameter > 0.0 {
             length = length.min(diameter);
         }

@@ -4,6 +4,7 @@ mod active_set;
 pub(crate) mod clarabel;
 mod dispatch;
 mod duality;
+pub(crate) mod interior_point;
 mod subproblem;
 mod weights;
 

@@ -143,6 +143,17 @@ impl Solver {
         checkpoint::read(Setting::new(problem, interrupt), checkpoint).map(|driver| Self { driver: Box::new(driver) })
     }
 
+    /// Solves the last master problem again by Clarabel from cold, and gives its objective at Clarabel's step and at
+    /// ours. It serves the benchmarks, and is no part of the interface.
+    #[doc(hidden)]
+    pub fn compare_master(&self) -> Option<(f64, f64)> {
+        let core = &self.driver.core;
+        let (sub, mut theirs) = (core.subproblem(core.step_size), crate::master::Proposal::default());
+        (core.has_centre() && core.bundle.proposal.step.len() == sub.centre.len()).then_some(())?;
+        crate::master::clarabel::solve(&sub, &mut theirs).ok()?;
+        Some((sub.primal_value(&theirs.step), sub.primal_value(&core.bundle.proposal.step)))
+    }
+
     /// About how much memory the solver holds, and so about how many bytes the next step reads.
     pub(crate) fn memory_bytes(&self) -> usize {
         Self::least_bytes(self.problem()) + self.driver.core.bundle.bytes() + self.driver.method.get().bytes()
@@ -154,6 +165,7 @@ impl Solver {
         let functions = problem.components.saturating_add(problem.constraints);
         // About twenty vectors of x's length, and each row as stated and as a plane.
         let vectors = problem.x0.len().saturating_mul(160).saturating_add(functions.saturating_mul(128));
+        let vectors = vectors.saturating_add(crate::master::interior_point::least_bytes(problem));
         vectors.saturating_add(rows.map(|row| 2 * row.bytes() + 128).sum()).saturating_add(4096)
     }
 

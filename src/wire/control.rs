@@ -36,7 +36,10 @@ pub(crate) fn read_claim(body: &[u8], encoding: Encoding, limits: &Limits) -> Re
                 _ => match reader.number()? {
                     lease if lease > 0.0 && lease.is_finite() => claim.lease = Some(lease),
                     _ => {
-                        return Err(WireError::invalid("out_of_range", "a lease is a finite number of seconds above 0"));
+                        return Err(WireError::invalid(
+                            "out_of_range",
+                            "a lease is a finite number of seconds above 0",
+                        ));
                     }
                 },
             }

@@ -18,7 +18,8 @@ pub struct Run {
     pub errors: Vec<f64>,
     /// The solver's own time to produce the call's point. The first entry is that of setting it up.
     pub solver_seconds: Vec<f64>,
-    seconds_for_request: f64,
+    /// The same for the open request.
+    pub seconds_for_request: f64,
 }
 
 impl Run {

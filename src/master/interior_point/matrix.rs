@@ -1,0 +1,97 @@
+//! The constraint matrix, row by row.
+
+use std::ops::Range;
+
+use crate::linalg::{axpy, dot};
+use crate::model::Vector;
+
+enum Row<'a> {
+    /// A factor and the borrowed entries that it multiplies.
+    Dense(f64, &'a [f64]),
+    Sparse(Range<usize>),
+}
+
+/// Sparse rows are copied side by side, so that a product reads memory in order.
+#[derive(Default)]
+pub(super) struct Matrix<'a> {
+    rows: Vec<Row<'a>>,
+    columns: Vec<u32>,
+    values: Vec<f64>,
+}
+
+impl<'a> Matrix<'a> {
+    pub fn height(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// Appends `factor` times `vector`, as a sparse row if it is mostly zero.
+    pub fn push(&mut self, factor: f64, vector: &'a Vector) {
+        match vector {
+            Vector::Dense(values) if 4 * values.iter().filter(|&&value| value != 0.0).count() > values.len() => {
+                self.rows.push(Row::Dense(factor, values));
+            }
+            _ => self.push_entries(vector.entries().map(|(at, value)| (at, factor * value))),
+        }
+    }
+
+    pub fn push_entries(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
+        let start = self.values.len();
+        for (column, value) in entries.into_iter().filter(|&(_, value)| value != 0.0) {
+            self.columns.push(column as u32);
+            self.values.push(value);
+        }
+        self.rows.push(Row::Sparse(start..self.values.len()));
+    }
+
+    /// How many entries the row stores.
+    pub fn width(&self, row: usize) -> usize {
+        match &self.rows[row] {
+            Row::Dense(_, values) => values.len(),
+            Row::Sparse(range) => range.len(),
+        }
+    }
+
+    /// The columns of a sparse row; None for a dense one.
+    pub fn columns(&self, row: usize) -> Option<&[u32]> {
+        match &self.rows[row] {
+            Row::Dense(..) => None,
+            Row::Sparse(range) => Some(&self.columns[range.clone()]),
+        }
+    }
+
+    /// Visits the stored entries of a row as (column, value).
+    #[inline]
+    pub fn for_each(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        match &self.rows[row] {
+            Row::Dense(factor, values) => values.iter().enumerate().for_each(|(at, value)| visit(at, factor * value)),
+            Row::Sparse(range) => {
+                let entries = self.columns[range.clone()].iter().zip(&self.values[range.clone()]);
+                entries.for_each(|(&at, &value)| visit(at as usize, value));
+            }
+        }
+    }
+
+    /// G x.
+    pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        let product = |row| match &self.rows[row] {
+            Row::Dense(factor, values) => factor * dot(values, x),
+            Row::Sparse(_) => {
+                let mut sum = 0.0;
+                self.for_each(row, |at, value| sum += value * x[at]);
+                sum
+            }
+        };
+        (0..self.height()).map(product).collect()
+    }
+
+    /// Adds the given rows' share of G'z to `sum`.
+    pub fn add_transposed(&self, rows: Range<usize>, z: &[f64], sum: &mut [f64]) {
+        for row in rows {
+            let weight = z[row];
+            match &self.rows[row] {
+                Row::Dense(factor, values) => axpy(factor * weight, values, sum),
+                Row::Sparse(_) => self.for_each(row, |at, value| sum[at] += weight * value),
+            }
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! A primal-dual interior-point master for cones and for sums of many components.
+//!
+//! It follows the central path from an infeasible start, with Nesterov-Todd scaling and Mehrotra's corrector. It keeps
+//! nothing between calls, and its result depends on the problem alone.
+
+mod assessment;
+mod feasibility;
+mod matrix;
+mod newton;
+mod normal;
+mod point;
+mod program;
+mod scaling;
+#[cfg(test)]
+mod tests;
+
+use self::assessment::{Assessment, Residuals, assess};
+use self::newton::{Aim, Newton};
+use self::normal::Normal;
+use self::point::Point;
+use self::program::Program;
+use self::scaling::Scaling;
+use super::duality::Scale;
+use super::{Failure, Proposal, Subproblem};
+use crate::linalg::dot;
+use crate::model::{Cone, ConeKind, Problem};
+
+const MAX_ITERATIONS: usize = 200;
+
+/// Solves the master problem, with any cones and any number of components.
+pub(crate) fn solve(problem: &Subproblem, proposal: &mut Proposal) -> Result<(), Failure> {
+    let shortfall = problem.shortfall();
+    let distance = feasibility::distance(problem, shortfall)?.max(shortfall);
+    let mut scale = problem.scale(distance);
+    if shortfall > 0.0 {
+        // Constraints that meet at a sharp angle have large multipliers.
+        scale.value *= distance / shortfall;
+    }
+    *proposal = minimize(problem, scale)?;
+    problem.drop_idle_weights(proposal);
+    Ok(())
+}
+
+/// Solves a problem that is thought to be feasible.
+fn minimize(problem: &Subproblem, scale: Scale) -> Result<Proposal, Failure> {
+    let program = Program::new(problem)?;
+    if scale.length == 0.0 {
+        let step = vec![0.0; problem.centre.len()];
+        return Ok(Proposal { step, weights: problem.single_cuts(), cone_duals: problem.zero_cone_duals() });
+    }
+    let mut best = Best { point: None, merit: f64::INFINITY, noise: f64::INFINITY };
+    // A start whose slacks or duals are far too small jams at the boundary.
+    for (longer, larger) in [(1.0, 1.0), (1e2, 1e7), (1e3, 1e14)] {
+        if best.point.is_none() {
+            let scale = Scale { length: longer * scale.length, value: larger * scale.value };
+            Path::new(&program, scale).follow(&mut best)?;
+        }
+    }
+    best.point.map(|point| program.proposal(point.step, &point.duals)).ok_or(Failure::Numerical)
+}
+
+/// The memory that a solve needs for its variables and cones, beside a copy of the sparse planes.
+pub(crate) fn least_bytes(problem: &Problem) -> usize {
+    let dimension = problem.x0.len();
+    let curved = || problem.cones.iter().filter(|cone| cone.kind != ConeKind::Nonneg);
+    if problem.components == 1 && curved().next().is_none() {
+        return 0;
+    }
+    let doubles = |cone: &Cone| {
+        let entries: usize = cone.a.iter().map(|row| row.values().len()).sum();
+        let length = cone.b.len();
+        // The variables of a semidefinite cone are all coupled, and it is held as several square matrices.
+        let width = entries.min(dimension);
+        let coupled =
+            if cone.kind == ConeKind::Psd { (width * width.min(2 * length)).min(normal::MAX_ENTRIES) } else { 0 };
+        40 * length + 4 * entries + coupled
+    };
+    8 * (30 * dimension + curved().map(doubles).sum::<usize>())
+}
+
+/// The best usable point so far. Its merit is at most 1 if it is as accurate as was wanted.
+struct Best {
+    point: Option<Point>,
+    merit: f64,
+    /// A later point is not excused by more noise than this one's: its duals may be drifting off.
+    noise: f64,
+}
+
+/// One run along the central path.
+struct Path<'a> {
+    program: &'a Program<'a>,
+    scale: Scale,
+    degree: f64,
+    normal: Normal,
+    /// Grows while the equations' residuals fall more slowly than the others.
+    stiffening: f64,
+}
+
+impl<'a> Path<'a> {
+    fn new(program: &'a Program<'a>, scale: Scale) -> Self {
+        Self { program, scale, degree: program.degree(), normal: Normal::new(program), stiffening: 1.0 }
+    }
+
+    /// The duality gap that ends the iterations.
+    fn wanted_gap(&self, assessment: &Assessment) -> f64 {
+        let floor = (4.0 * assessment.noise).max(1e-40 * self.scale.value);
+        (self.normal.accuracy() * assessment.value.abs()).max(0.01 * self.program.problem.resolution).max(floor)
+    }
+
+    /// Whether a point at which rounding has stopped the iterations still serves a bundle method.
+    fn is_usable(&self, assessment: &Assessment) -> bool {
+        let allowed = (0.1 * assessment.value.abs()).max(1e3 * self.wanted_gap(assessment));
+        assessment.violation <= 1e3 && assessment.gap <= allowed
+    }
+
+    fn follow(mut self, best: &mut Best) -> Result<(), Failure> {
+        let program = self.program;
+        let mut point = Point::start(program, self.scale);
+        let Some(mut scaling) = Scaling::new(program, &point) else { return Ok(()) };
+        let (mut record, mut stalls) = (f64::INFINITY, 0);
+        for _ in 0..MAX_ITERATIONS {
+            let (mut assessment, residuals) = assess(program, &point, self.scale.length);
+            assessment.noise = assessment.noise.min(best.noise);
+            let (pairs, wanted) = (dot(&point.slacks, &point.duals), self.wanted_gap(&assessment));
+            let merit = (assessment.gap / wanted).max(assessment.violation);
+            if !assessment.gap.is_finite() {
+                break;
+            }
+            let improves = merit < best.merit && self.is_usable(&assessment);
+            let advances = pairs < 0.9 * record && pairs > 1e-3 * wanted;
+            stalls = if advances || (improves && merit < 0.9 * best.merit) { 0 } else { stalls + 1 };
+            record = if advances { pairs } else { record };
+            if improves {
+                *best = Best { point: Some(point.clone()), merit, noise: assessment.noise };
+            }
+            if best.merit <= 1.0 || stalls > if best.merit < 1e3 { 4 } else { 20 } {
+                break;
+            }
+            let Some(next) = self.advance(&point, scaling, &assessment, &residuals)? else { break };
+            (point, scaling) = next;
+        }
+        Ok(())
+    }
+
+    /// One predictor-corrector step. None if rounding allows no further step.
+    fn advance(
+        &mut self,
+        point: &Point,
+        mut scaling: Scaling,
+        assessment: &Assessment,
+        residuals: &Residuals,
+    ) -> Result<Option<(Point, Scaling)>, Failure> {
+        let (program, t) = (self.program, self.program.problem.step_size);
+        let pairs = dot(&point.slacks, &point.duals);
+        let mean = pairs / self.degree.max(1.0);
+        let force = program.force(&point.step, &point.duals);
+        // An active row's stiffness is its force squared over the mean complementarity.
+        let active = if mean > 0.0 { force * force / mean } else { 0.0 };
+        scaling.stiffen_equations(program, self.stiffening * active.max(1e4 / t));
+        self.normal.factor(program, &scaling)?;
+
+        // An error e in stationarity adds t e^2 / 2 to the gap.
+        let harmless = self.normal.forcing() * pairs.max(self.wanted_gap(assessment));
+        let tolerance = (harmless / t).sqrt().min(0.1 * force).max(f64::EPSILON * force);
+        let newton = Newton { program, point, scaling: &scaling, residuals };
+        let affine = Aim { complementarity: 0.0, share: 1.0, correction: None, tolerance };
+        let predictor = newton.direction(&mut self.normal, affine)?;
+        let predicted = predictor.reach.min(1.0);
+        let centring = (1.0 - predicted).powi(3);
+        let correction = Some((&predictor, if predicted < 0.1 { predicted } else { 1.0 }));
+        let mut aim = Aim { complementarity: centring * mean, share: 1.0 - centring, correction, tolerance };
+        let mut direction = newton.direction(&mut self.normal, aim)?;
+        if direction.reach < 0.5 * predicted {
+            // The correction has misled.
+            let plain = Aim { complementarity: 0.5 * mean, share: 0.5, correction: None, tolerance };
+            let other = newton.direction(&mut self.normal, plain)?;
+            if other.reach > direction.reach {
+                (direction, aim) = (other, plain);
+            }
+        }
+
+        let moved =
+            if program.equations.is_empty() { Vec::new() } else { program.matrix.times(&direction.change.step) };
+        let lags = |row: usize| {
+            let (before, rounding) = (residuals.primal[row], 1e-14 * program.magnitudes[row]);
+            (aim.share * before + moved[row]).abs()
+                > (0.01 * before.abs()).max(rounding).max(1e-3 * pairs / force * program.norms[row])
+        };
+        if program.equations.clone().any(lags) {
+            self.stiffening = (self.stiffening * 10.0).min(1e10);
+        }
+
+        let mut length = ((0.9 + 0.09 * direction.reach.min(1.0)) * direction.reach).min(1.0);
+        for _ in 0..5 {
+            let next = point.moved(length, &direction.change);
+            if let Some(scaling) = Scaling::new(program, &next) {
+                return Ok((length > 1e-12).then_some((next, scaling)));
+            }
+            length *= 0.6;
+        }
+        Ok(None)
+    }
+}
