@@ -1,0 +1,95 @@
+// The parts of a session's page that only show things.
+
+const MOST_CELLS = 1000;
+
+function summary(view) {
+  return [
+    `${view.sense === "max" ? "Maximize" : "Minimize"} over ${count(view.dimension, "variable")}`,
+    view.components > 1 && count(view.components, "component"),
+    `method ${view.method}`,
+    `tolerance ${number(view.stop.tolerance)}`,
+    Number.isFinite(view.stop.target) && `target ${number(view.stop.target, 10)}`,
+    `last change ${ago(view.updated)}`,
+  ].filter(Boolean).join(" · ");
+}
+
+function notes(view) {
+  const note = (tone, ...content) => element(`p.note.toned.${tone}`, content);
+  return [
+    view.warnings.map(({ code, detail }) => note("warning", element("strong", "Warning: "), detail, " ", element("code.muted", code))),
+    view.message && note(view.status, view.message),
+    view.status === "waiting" && view.calls === 0 && note("waiting", "The solver is waiting for the oracle's first answer."),
+  ];
+}
+
+function tiles(view) {
+  const share = (seconds) => {
+    const total = view.oracle_seconds + view.solver_seconds;
+    return duration(seconds) + (total > 0 ? ` (${Math.round((100 * seconds) / total)}%)` : "");
+  };
+  const pairs = [
+    ["Best objective", number(view.best_f, 10)],
+    [`Oracle calls, of at most ${count(view.stop.max_calls)}`, count(view.calls)],
+    ["Serious steps", count(view.serious_steps)],
+    ["Null steps", count(view.null_steps)],
+    ["Oracle time", share(view.oracle_seconds)],
+    ["Solver time", share(view.solver_seconds)],
+  ];
+  return terms("dl.tiles", pairs, (...pair) => element("div", pair));
+}
+
+/** The open request of a sum: which components are in, and who holds the others. */
+function componentsPanel({ pending, components, request }) {
+  const claimed = pending.leases.reduce((sum, lease) => sum + lease.count, 0);
+  const leaseRow = (lease) => [
+    element("bdi", lease.worker ?? "unnamed"),
+    count(lease.count),
+    lease.components.slice(0, 10).join(", ") + (lease.count > 10 ? ", …" : ""),
+    duration(Math.max(0, Math.ceil(secondsUntil(lease.expires)))),
+  ];
+  return element(
+    "section.card",
+    { id: "components" },
+    element("h2", `Components of request ${request.id}`),
+    element(
+      "div.legend",
+      legendKey(`${count(components - pending.count)} answered`, "green"),
+      legendKey(`${count(claimed)} with a worker`, "blue"),
+      legendKey(`${count(pending.count - claimed)} unclaimed`, "line"),
+      pending.constraints && element("span", "The oracle constraints are still to come."),
+    ),
+    components <= MOST_CELLS ? cells(pending, components) : element("progress", { max: components, value: components - pending.count }),
+    pending.leases.length > 0 && table(["Worker", "#Holds", "Components", "#Lease ends in"], pending.leases.map(leaseRow)),
+  );
+}
+
+function cells(pending, components) {
+  const states = Array(components).fill(["green", "answered"]);
+  for (const index of pending.components) states[index] = ["line", "unclaimed"];
+  for (const lease of pending.leases) {
+    for (const index of lease.components) states[index] = ["blue", `with ${lease.worker ?? "a worker"}`];
+  }
+  return element("div.cells", states.map(([colour, state], index) => coloured(element("i", { title: `${index}: ${state}` }), colour)));
+}
+
+function resultFacts(result, view) {
+  if (!result.x) return element("p.muted", "The oracle has given no value yet.");
+  const { certificate, multipliers, primal } = result;
+  const inUse = (vector) => vector?.some((value) => value !== 0) && preview(vector);
+  return terms("dl.facts", [
+    ["Objective", `${result.f} after ${count(result.calls, "call")}`],
+    ["x", preview(result.x)],
+    [
+      "Certificate",
+      certificate &&
+        `No feasible point is better by more than ${number(certificate.error)} + ${number(certificate.slope)} × its distance from x.`,
+    ],
+    [view.sense === "max" ? "Upper bound" : "Lower bound", Number.isFinite(result.bound) && `${result.bound} (gap ${number(result.gap)})`],
+    ["Largest violation", result.violation > 0 && number(result.violation)],
+    ["Multipliers of bounds", inUse(multipliers?.bounds)],
+    ["Multipliers of rows", inUse(multipliers?.linear)],
+    ["Multipliers of cones", inUse(multipliers?.cones?.flat())],
+    ["Multipliers of constraints", inUse(multipliers?.constraints)],
+    ["Recovered primal", primal && (view.components > 1 ? "One per component, in the download." : preview(primal))],
+  ]);
+}

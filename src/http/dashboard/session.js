@@ -1,0 +1,67 @@
+// The live page of one session.
+
+const ITERATES_PER_PAGE = 25_000;
+// A result holds x and costs the server about a step, so a larger one is fetched only when asked for.
+const LARGEST_UNASKED_RESULT = 100_000;
+
+function resultPanel(page, path) {
+  let view;
+  let loaded;
+  const facts = element("div.stack");
+  const errors = errorLine();
+  const load = async () => fill(facts, resultFacts(await api(`${path}/result`, page), view));
+  const button = actionButton("button.quiet", "Show the best point so far", errors, load);
+  return {
+    node: element("section.card", { id: "result" }, element("div.row.spread", element("h2", "Result"), button), errors, facts),
+    async update(latest) {
+      view = latest;
+      const state = hasEnded(view) && view.dimension <= LARGEST_UNASKED_RESULT && `${view.status} ${view.calls}`;
+      button.hidden = Boolean(state);
+      if (state && state !== loaded) await load();
+      loaded = state;
+    },
+  };
+}
+
+function sessionPage(page, id) {
+  const path = `/${encodeURIComponent(id)}`;
+  const iterates = [];
+  const [title, subtitle] = [element("div.row"), element("p.muted")];
+  const [messages, figures, components] = [element("div.stack"), element("section.card"), element("div.stack")];
+  const actions = sessionActions(path, () => wake());
+  const result = resultPanel(page, path);
+  let charts;
+  let drawn;
+
+  function show(view) {
+    if (!charts) {
+      charts = plots(page, iterates, view);
+      const heading = element("div", element("div.row.spread", title, actions.buttons), subtitle);
+      page.show(heading, actions.below, messages, figures, components, charts.node, result.node);
+    }
+    document.title = `${view.name ?? view.id} · cutplane`;
+    fill(title, element("h1", view.name ?? view.id), badge(view.status));
+    fill(subtitle, summary(view));
+    fill(messages, notes(view));
+    fill(figures, tiles(view));
+    fill(components, view.pending && view.request && componentsPanel(view));
+    actions.update(view);
+  }
+
+  const wake = poll(page, async () => {
+    const view = await api(`${path}?x=false`, page);
+    show(view);
+    const isBehind = () => iterates.length < view.calls;
+    const before = iterates.length;
+    if (isBehind()) {
+      const more = await api(`${path}/iterates?after=${before}&limit=${ITERATES_PER_PAGE}`, page);
+      for (const iterate of more.iterates) iterates.push(iterate);
+    }
+    const state = `${iterates.length} ${view.calls} ${view.stop.tolerance}`;
+    if (state !== drawn) charts.update(view);
+    drawn = state;
+    await result.update(view);
+    if (isBehind() && iterates.length > before) return 0;
+    return hasEnded(view) ? 2000 : 500;
+  });
+}
