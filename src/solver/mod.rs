@@ -3,13 +3,17 @@
 mod bundle;
 mod certificate;
 mod checkpoint;
+mod class;
 mod core;
 mod diagnosis;
 mod driver;
 mod ending;
+mod interior;
 mod options;
+mod penalty;
 mod point;
 mod proximal;
+mod quasi_newton;
 mod setbacks;
 mod setting;
 mod stepper;

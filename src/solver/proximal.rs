@@ -28,10 +28,27 @@ pub(super) struct Proximal {
     inertia: i32,
 }
 
+/// The paper's parameters.
+impl Default for Proximal {
+    fn default() -> Self {
+        Self {
+            descent_fraction: 0.1,
+            good_fraction: 0.5,
+            is_fixed: false,
+            weight: 0.0,
+            min_weight: None,
+            first_weight: 0.0,
+            variation: f64::INFINITY,
+            inertia: 0,
+        }
+    }
+}
+
 impl Proximal {
     pub fn new(options: &mut Options) -> Result<Self, InputError> {
-        let descent_fraction = options.number("descent_fraction", 1e-9..=0.5)?.unwrap_or(0.1);
-        let good_fraction = options.number("good_fraction", descent_fraction..=1.0)?.unwrap_or(0.5);
+        let usual = Self::default();
+        let descent_fraction = options.number("descent_fraction", 1e-9..=0.5)?.unwrap_or(usual.descent_fraction);
+        let good_fraction = options.number("good_fraction", descent_fraction..=1.0)?.unwrap_or(usual.good_fraction);
         let initial = options.number("initial_weight", POSITIVE)?;
         let fixed = options.number("fixed_weight", POSITIVE)?;
         if initial.is_some() && fixed.is_some() {
@@ -45,8 +62,7 @@ impl Proximal {
             weight,
             min_weight: options.number("min_weight", POSITIVE)?,
             first_weight: weight,
-            variation: f64::INFINITY,
-            inertia: 0,
+            ..usual
         })
     }
 

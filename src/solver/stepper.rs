@@ -5,9 +5,12 @@ use serde::{Deserialize, Serialize};
 use super::bundle::Capacity;
 use super::core::{Core, Forecast};
 use super::ending::Ending;
+use super::interior::Interior;
 use super::options::Options;
+use super::penalty::Penalty;
 use super::point::Point;
 use super::proximal::Proximal;
+use super::quasi_newton::QuasiNewton;
 use crate::master::Failure;
 use crate::model::{InputError, Method, Problem, Step};
 
@@ -42,6 +45,11 @@ pub(super) trait Stepper {
     /// Moves a feasible point that the driver chose a little toward the centre, if the method would not visit it.
     fn pull_inside(&self, _core: &Core, _x: &mut [f64]) {}
 
+    /// Whether the method is in a phase whose forecasts say nothing of the distance to the optimum.
+    fn defers_stop(&self) -> bool {
+        false
+    }
+
     /// The bundle's size unless `max_cuts` is given.
     fn capacity(&self, problem: &Problem) -> Capacity {
         Capacity::new(problem)
@@ -56,6 +64,9 @@ pub(super) trait Stepper {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum AnyStepper {
     Proximal(Proximal),
+    QuasiNewton(Box<QuasiNewton>),
+    Interior(Box<Interior>),
+    Penalty(Box<Penalty>),
 }
 
 impl AnyStepper {
@@ -63,11 +74,9 @@ impl AnyStepper {
     pub fn new(problem: &Problem, options: &mut Options) -> Result<Self, InputError> {
         Ok(match problem.method {
             Method::Auto | Method::Proximal => Self::Proximal(Proximal::new(options)?),
-            Method::QuasiNewton => return Err(InputError::new("unsupported", "/method", "Not built yet.")),
-
-            Method::Interior => return Err(InputError::new("unsupported", "/method", "Not built yet.")),
-
-            Method::Penalty => return Err(InputError::new("unsupported", "/method", "Not built yet.")),
+            Method::QuasiNewton => Self::QuasiNewton(Box::new(QuasiNewton::new(problem, options)?)),
+            Method::Interior => Self::Interior(Box::new(Interior::new(problem, options)?)),
+            Method::Penalty => Self::Penalty(Box::new(Penalty::new(problem, options)?)),
 
             Method::Conic => return Err(InputError::new("unsupported", "/method", "Not built yet.")),
         })
@@ -76,12 +85,18 @@ impl AnyStepper {
     pub fn get(&self) -> &dyn Stepper {
         match self {
             Self::Proximal(method) => method,
+            Self::QuasiNewton(method) => method.as_ref(),
+            Self::Interior(method) => method.as_ref(),
+            Self::Penalty(method) => method.as_ref(),
         }
     }
 
     pub fn get_mut(&mut self) -> &mut dyn Stepper {
         match self {
             Self::Proximal(method) => method,
+            Self::QuasiNewton(method) => method.as_mut(),
+            Self::Interior(method) => method.as_mut(),
+            Self::Penalty(method) => method.as_mut(),
         }
     }
 }

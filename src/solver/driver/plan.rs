@@ -102,6 +102,9 @@ impl Driver {
 
     /// Ends the run, replaces the request by a probe, or leaves the method's trial point alone.
     fn test_stop(&mut self, own: Forecast) -> Result<Option<Ending>, Failure> {
+        if self.method.get().defers_stop() {
+            return Ok(None);
+        }
         let (core, best) = (&mut self.core, &self.best);
         let scale = 1.0 + best.f.abs();
         let wanted = core.setting.problem.stop.tolerance * scale;
