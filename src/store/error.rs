@@ -1,0 +1,60 @@
+//! What can go wrong with a store.
+
+use std::path::PathBuf;
+
+use sqlx::migrate::MigrateError;
+
+/// A failed read or write. The cause is for the operator's log, not for clients.
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum StoreError {
+    #[error("the store is full: {0}")]
+    Full(String),
+    #[error("the store is unavailable: {0}")]
+    Unavailable(String),
+}
+
+impl From<sqlx::Error> for StoreError {
+    fn from(error: sqlx::Error) -> Self {
+        // SQLITE_FULL, SQLITE_IOERR_WRITE (a quota or a file size limit) and PostgreSQL's disk_full.
+        let code = error.as_database_error().and_then(|cause| cause.code());
+        match code.as_deref() {
+            Some("13" | "778" | "53100") => Self::Full(error.to_string()),
+            _ => Self::Unavailable(error.to_string()),
+        }
+    }
+}
+
+/// Why a store was not opened. No message repeats a URL, which may hold a password.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum OpenError {
+    #[error("--store must be sqlite:PATH, postgres://USER:PASSWORD@HOST/DATABASE or memory")]
+    Address,
+    #[error(
+        "{} is in use by another cutplane server. Stop that one, talk to it, or use PostgreSQL for several servers",
+        .0.display()
+    )]
+    InUse(PathBuf),
+    #[error("cannot open the store at {}: {}", .0.display(), .1)]
+    File(PathBuf, String),
+    #[error("{} is another program's database, and was left untouched. Give --store a new path", .0.display())]
+    Foreign(PathBuf),
+    #[error("the store has layout {0}, from a newer version of cutplane, and was left untouched. Upgrade this server")]
+    Newer(i64),
+    #[error("cannot open the store: {0}")]
+    Database(String),
+}
+
+impl From<sqlx::Error> for OpenError {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Database(error.to_string())
+    }
+}
+
+impl From<MigrateError> for OpenError {
+    fn from(error: MigrateError) -> Self {
+        match error {
+            MigrateError::VersionMissing(version) => Self::Newer(version),
+            other => Self::Database(other.to_string()),
+        }
+    }
+}

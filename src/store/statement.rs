@@ -1,0 +1,152 @@
+//! SQL with its values, and the statement for each write.
+
+use std::borrow::Cow;
+use std::fmt::Write as _;
+
+use sqlx::query::Query;
+use sqlx::{AssertSqlSafe, Database, Encode, Type};
+use uuid::Uuid;
+
+use super::{Commit, Row, Write, now};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Dialect {
+    Sqlite,
+    Postgres,
+}
+
+/// The text is built from literals and placeholders only: whatever users send travels as a value.
+pub(super) struct Statement {
+    sql: Cow<'static, str>,
+    values: Vec<Value>,
+}
+
+enum Value {
+    Integer(i64),
+    Text(Option<String>),
+    Bytes(Vec<u8>),
+}
+
+impl Statement {
+    pub fn new(sql: impl Into<Cow<'static, str>>) -> Self {
+        Self { sql: sql.into(), values: Vec::new() }
+    }
+
+    fn with(mut self, value: Value) -> Self {
+        self.values.push(value);
+        self
+    }
+
+    pub fn integer(self, value: u64) -> Self {
+        self.with(Value::Integer(i64::try_from(value).unwrap_or(i64::MAX)))
+    }
+
+    pub fn text(self, value: impl Into<String>) -> Self {
+        self.optional_text(Some(value.into()))
+    }
+
+    pub fn optional_text(self, value: Option<String>) -> Self {
+        self.with(Value::Text(value))
+    }
+
+    pub fn bytes(self, value: Vec<u8>) -> Self {
+        self.with(Value::Bytes(value))
+    }
+
+    pub fn id(self, id: Uuid) -> Self {
+        self.bytes(id.as_bytes().to_vec())
+    }
+
+    /// The same as a transaction of its own, for SQLite. An IMMEDIATE one would report the last statement's rows too.
+    pub fn alone(self) -> Self {
+        Self { sql: format!("BEGIN; {}; COMMIT", self.sql).into(), ..self }
+    }
+
+    pub fn query<DB: Database>(self) -> Query<'static, DB, DB::Arguments>
+    where
+        i64: Encode<'static, DB> + Type<DB>,
+        Option<String>: Encode<'static, DB> + Type<DB>,
+        Vec<u8>: Encode<'static, DB> + Type<DB>,
+    {
+        self.values.into_iter().fold(sqlx::query(AssertSqlSafe(self.sql)), |query, value| match value {
+            Value::Integer(value) => query.bind(value),
+            Value::Text(value) => query.bind(value),
+            Value::Bytes(value) => query.bind(value),
+        })
+    }
+
+    /// The statement changes at least one row exactly if the write takes effect.
+    pub fn of(write: Write, dialect: Dialect) -> Self {
+        match write {
+            Write::Create { owner, name, mut commit } => {
+                let sql = "INSERT INTO sessions (id, status, version, written, head, owner, name) \
+                           VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING";
+                Self::state(sql, &mut commit).text(owner).optional_text(name).then_add(commit.rows, dialect)
+            }
+            Write::Append(mut commit) => {
+                let sql = "UPDATE sessions SET status = $2, version = $3, written = $4, head = $5 \
+                           WHERE id = $1 AND version = $6";
+                Self::state(sql, &mut commit).integer(commit.versions().0).then_add(commit.rows, dialect)
+            }
+            Write::Publish { id, version, name, status, head } => {
+                let sql = "UPDATE sessions SET name = $3, status = $4, written = $5, head = $6 \
+                           WHERE id = $1 AND version = $2";
+                Self::new(sql)
+                    .id(id)
+                    .integer(version)
+                    .optional_text(name)
+                    .text(status)
+                    .integer(now() as u64)
+                    .bytes(head)
+            }
+            Write::Hide { id, version } => {
+                let sql = "UPDATE sessions SET status = 'hidden', name = NULL, written = 0, version = version + 1 \
+                           WHERE id = $1 AND version BETWEEN $2 AND $3";
+                Self::new(sql).id(id).integer(version.unwrap_or(0)).integer(version.unwrap_or(u64::MAX))
+            }
+            Write::Purge { id, through } => {
+                let sql = "DELETE FROM journal WHERE session = $1 AND (request, seq) <= ($2, $3) \
+                           AND EXISTS (SELECT 1 FROM sessions WHERE id = $1 AND status = 'hidden')";
+                Self::new(sql).id(id).integer(through.request).integer(through.seq)
+            }
+            Write::Forget { id } => Self::new("DELETE FROM sessions WHERE id = $1 AND status = 'hidden'").id(id),
+            Write::Checkpoint { id, generation, piece, body } => {
+                let sql = "INSERT INTO checkpoints SELECT id, $2, $3, $4 FROM sessions WHERE id = $1 \
+                           ON CONFLICT (session, generation, piece) DO UPDATE SET body = excluded.body";
+                Self::new(sql).id(id).integer(generation).integer(piece).bytes(body)
+            }
+            Write::Prune { id, generation } => {
+                Self::new("DELETE FROM checkpoints WHERE session = $1 AND generation < $2").id(id).integer(generation)
+            }
+        }
+    }
+
+    fn state(sql: &'static str, commit: &mut Commit) -> Self {
+        let head = std::mem::take(&mut commit.head);
+        Self::new(sql).id(commit.id).text(commit.status).integer(commit.versions().1).integer(now() as u64).bytes(head)
+    }
+
+    /// Adds journal rows if this statement changes the session's row, all in one trip to the database.
+    fn then_add(mut self, rows: Vec<Row>, dialect: Dialect) -> Self {
+        let mut tuples = String::new();
+        for Row { at, kind, body } in rows {
+            let (comma, n) = (if tuples.is_empty() { "" } else { ", " }, self.values.len());
+            let _ = write!(tuples, "{comma}(${}, ${}, ${}, ${})", n + 1, n + 2, n + 3, n + 4);
+            self = self.integer(at.request).integer(at.seq).integer(kind.into()).bytes(body);
+        }
+        let add = format!("INSERT INTO journal SELECT $1, entry.* FROM (VALUES {tuples}) AS entry");
+        let sql = match dialect {
+            Dialect::Sqlite => format!("{}; {add} WHERE changes() = 1", self.sql),
+            Dialect::Postgres => format!("WITH changed AS ({} RETURNING id) {add}, changed", self.sql),
+        };
+        Self { sql: sql.into(), ..self }
+    }
+}
+
+/// The number of rows changed. A name that is taken changes none, and is no failure of the store.
+pub(super) fn rows_changed(outcome: sqlx::Result<u64>) -> sqlx::Result<u64> {
+    match outcome {
+        Err(sqlx::Error::Database(cause)) if cause.is_unique_violation() => Ok(0),
+        other => other,
+    }
+}
