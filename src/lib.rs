@@ -1,13 +1,23 @@
 //! Bundle methods for convex nonsmooth functions that the solver never sees.
 
+#[cfg(feature = "server")]
+mod cli;
+#[cfg(feature = "server")]
+mod http;
 mod interrupt;
 mod linalg;
 mod master;
 mod model;
+#[cfg(feature = "server")]
+mod session;
 mod solver;
+#[cfg(feature = "server")]
+mod store;
 #[cfg(feature = "server")]
 mod wire;
 
+#[cfg(feature = "server")]
+pub use cli::command_line;
 pub use model::{
     Answer, Certificate, Cone, ConeKind, Cut, Evaluation, InputError, Iterate, Linear, Method, Multipliers,
     OptionValue, Part, Problem, Sense, Solution, Status, Step, Stop, Value, Vector, Warning,

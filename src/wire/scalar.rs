@@ -84,7 +84,7 @@ pub(super) fn whole(number: f64) -> Result<u64> {
 }
 
 /// A short text that names something, and that every store can hold.
-pub(super) fn label(text: &str) -> Result<String> {
+pub(crate) fn label(text: &str) -> Result<String> {
     if text.is_empty() || text.contains('\0') || text.chars().nth(LONGEST_LABEL).is_some() {
         let detail = format!("this must have 1 to {LONGEST_LABEL} characters, none of them NUL; found {}", quote(text));
         return Err(WireError::invalid("out_of_range", detail));

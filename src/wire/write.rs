@@ -10,19 +10,11 @@ use crate::model::{Answer, Cone, Cut, Linear, Method, OptionValue, Part, Sense, 
 /// An array in JSON, with null for an infinity; binary little-endian doubles in MessagePack.
 pub(crate) struct Dense<'a>(pub &'a [f64]);
 
-pub(crate) struct VectorForm<'a>(pub &'a Vector);
-
-/// A whole answer, without a request.
-pub(crate) struct AnswerForm<'a>(pub &'a Answer);
+struct VectorForm<'a>(&'a Vector);
 
 pub(crate) struct EvaluationForm<'a> {
     pub x: &'a [f64],
     pub answer: &'a Answer,
-}
-
-/// `Dense` for `#[serde(serialize_with)]`.
-pub(crate) fn dense<S: Serializer>(values: &impl AsRef<[f64]>, out: S) -> Result<S::Ok, S::Error> {
-    Dense(values.as_ref()).serialize(out)
 }
 
 impl Serialize for Dense<'_> {
@@ -143,12 +135,6 @@ impl<'a> Fields<'a> {
             parts => Self::of_components(parts.iter().enumerate()),
         };
         Self { constraints: CutForm::all(&answer.constraints), ..parts }
-    }
-}
-
-impl Serialize for AnswerForm<'_> {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        Fields::of_answer(self.0).serialize(out)
     }
 }
 

@@ -1,0 +1,29 @@
+//! The command line.
+
+mod log;
+mod serve;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+#[derive(Parser)]
+#[command(name = "cutplane", version, about)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the HTTP service
+    Serve(Box<serve::Serve>),
+}
+
+/// The binary's `main`, which is no part of the library's interface.
+#[doc(hidden)]
+pub fn command_line() -> ExitCode {
+    match Arguments::parse().command {
+        Command::Serve(serve) => serve.run(),
+    }
+}

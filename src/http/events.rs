@@ -1,0 +1,120 @@
+//! Server-sent events. A stream reads the store at its client's pace, so a slow one costs nobody else anything.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::{HeaderMap, header};
+use axum::response::{IntoResponse, Response};
+use futures_util::stream;
+use serde::Serialize;
+use tokio::time::Instant;
+
+use super::guard::header_text;
+use super::params::{Caller, Owned, parse_count};
+use super::reply::{OpenRequest, View};
+use super::{App, Problem, Result};
+use crate::session::{Changes, Detail, Session, Status, offload};
+use crate::wire::Encoding;
+
+/// A comment this often keeps proxies from closing a quiet stream.
+const HEARTBEAT: Duration = Duration::from_secs(15);
+const ITERATES_PER_CHUNK: u64 = 1000;
+
+/// Follow a session
+///
+/// Sends `iterate` (its id is the call), `request` and `status` (the view), and closes when the session has ended.
+#[utoipa::path(get, path = "/v1/sessions/{id}/events", params(
+    ("id" = String, Path),
+    ("after" = Option<u64>, Query, description = "Start after this call."),
+    ("Last-Event-ID" = Option<u64>, Header, nullable = false, description = "Overrides `after`."),
+    ("x" = Option<bool>, Query, description = "`false` leaves the points out of the requests."),
+), responses((status = 200, description = "The stream.", body = String, content_type = "text/event-stream")))]
+pub(super) async fn events(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    Owned(session): Owned,
+    headers: HeaderMap,
+) -> Result<Response> {
+    let query = caller.query.only(&["after", "x"])?;
+    let refusal = || Problem::new(422, "invalid_parameter", "`Last-Event-ID` must be the number of a call");
+    let resumed = header_text(&headers, "last-event-id").filter(|id| !id.is_empty());
+    let resumed = resumed.map(|id| parse_count(id).ok_or_else(refusal)).transpose()?;
+    // A session that another replica has deleted gets its 404 now, while that can still be said.
+    session.view(Detail::Brief).await?;
+    let follower = Follower {
+        call: resumed.or(query.count("after")?).unwrap_or(0),
+        request: 0,
+        status: Status::Waiting,
+        detail: if query.with_x(true)? { Detail::Point } else { Detail::Brief },
+        changes: session.changes(),
+        heartbeat: Instant::now(),
+        _place: app.open_stream(&caller.owner)?,
+        session,
+        app,
+    };
+    let chunks = stream::unfold(follower, |mut follower| async move {
+        // After an error the stream just ends, and the client that opens it again is told why.
+        let chunk = follower.next().await.ok().flatten()?;
+        Some((Ok::<_, std::convert::Infallible>(chunk), follower))
+    });
+    let headers = [("content-type", "text/event-stream"), ("x-accel-buffering", "no")];
+    Ok((headers, [(header::CACHE_CONTROL, "no-store")], Body::from_stream(chunks)).into_response())
+}
+
+/// What one client has been told.
+struct Follower {
+    app: Arc<App>,
+    session: Arc<Session>,
+    call: u64,
+    request: u64,
+    status: Status,
+    detail: Detail,
+    changes: Changes,
+    heartbeat: Instant,
+    _place: Arc<()>,
+}
+
+fn push_event(text: &mut Vec<u8>, heading: &str, data: &impl Serialize) {
+    for piece in [heading.as_bytes(), b"\ndata: ", &Encoding::Json.encode(data), b"\n\n"] {
+        text.extend_from_slice(piece);
+    }
+}
+
+impl Follower {
+    async fn next(&mut self) -> Result<Option<Vec<u8>>> {
+        while !self.status.has_ended() && !self.app.closing.is_cancelled() {
+            let mut text = self.news().await?;
+            if text.is_empty() && !self.changes.wait(self.heartbeat).await {
+                text.extend(b":\n\n");
+            }
+            if !text.is_empty() {
+                self.heartbeat = Instant::now() + HEARTBEAT;
+                return Ok(Some(text));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn news(&mut self) -> Result<Vec<u8>> {
+        let (mut view, mut text) = (self.session.view(self.detail).await?, Vec::new());
+        let (made, status, request) = (view.head.calls, view.head.status, view.head.request());
+        let mut calls = self.session.calls(self.call, made.min(self.call.saturating_add(ITERATES_PER_CHUNK)), false);
+        while let Some(call) = calls.next().await? {
+            push_event(&mut text, &format!("event: iterate\nid: {}", call.call), &call);
+            self.call = call.call;
+        }
+        if self.call < made {
+            return Ok(text);
+        }
+        let (x, bytes) = (view.x.take(), 8 * view.head.dimension);
+        if std::mem::replace(&mut self.status, status) != status {
+            push_event(&mut text, "event: status", &View::from(view));
+        }
+        if status == Status::Waiting && std::mem::replace(&mut self.request, request) != request {
+            offload(bytes, || push_event(&mut text, "event: request", &OpenRequest { id: request, x }));
+        }
+        Ok(text)
+    }
+}

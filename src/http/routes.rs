@@ -1,0 +1,56 @@
+//! The routes, from which the OpenAPI document is generated.
+
+use std::sync::Arc;
+
+use axum::body::Bytes;
+use axum::http::{Method, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Router, middleware};
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::cors::{AllowHeaders, CorsLayer};
+use utoipa::OpenApi;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::{App, Problem, answers, dashboard, events, guard, health, iterates, openapi, sessions, transfer};
+use crate::session::Error;
+
+pub(super) fn router(app: &Arc<App>) -> Router {
+    let (router, document) = OpenApiRouter::with_openapi(openapi::Document::openapi())
+        .routes(routes!(sessions::create, sessions::list))
+        .routes(routes!(sessions::view, sessions::change_stop, sessions::delete))
+        .routes(routes!(answers::answer))
+        .routes(routes!(answers::claim))
+        .routes(routes!(sessions::result))
+        .routes(routes!(iterates::iterates))
+        .routes(routes!(events::events))
+        .routes(routes!(sessions::cancel))
+        .routes(routes!(transfer::export))
+        .routes(routes!(transfer::import))
+        .routes(routes!(health::healthz))
+        .routes(routes!(health::readyz))
+        .routes(routes!(health::prometheus))
+        .split_for_parts();
+    let document = Bytes::from(openapi::complete(document).to_pretty_json().unwrap_or_default() + "\n");
+    let router = router
+        .route("/", get(async || dashboard::page()))
+        .route("/openapi.json", get(async move || ([(header::CONTENT_TYPE, "application/json")], document)))
+        .fallback(async || Problem::new(404, "not_found", "there is no such route; /openapi.json lists them"))
+        .method_not_allowed_fallback(async || {
+            Problem::new(405, "method_not_allowed", "this route takes only the methods in the `Allow` header")
+        })
+        .layer(CatchPanicLayer::custom(|_| -> Response { Problem::from(Error::Panicked).into_response() }))
+        .layer(middleware::from_fn_with_state(Arc::clone(app), guard::guard))
+        .with_state(Arc::clone(app));
+    if app.config.cors_origin.is_empty() {
+        return router;
+    }
+    // Outermost, as a browser's preflight carries no token.
+    let cors = CorsLayer::new()
+        .allow_origin(app.config.cors_origin.clone())
+        .allow_methods([Method::GET, Method::POST, Method::PATCH, Method::DELETE])
+        .allow_headers(AllowHeaders::mirror_request())
+        .expose_headers([header::LOCATION, header::RETRY_AFTER, guard::REQUEST_ID]);
+    router.layer(cors)
+}

@@ -1,0 +1,5 @@
+//! The `cutplane` command.
+
+fn main() -> std::process::ExitCode {
+    cutplane::command_line()
+}

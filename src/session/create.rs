@@ -1,0 +1,184 @@
+//! Creates a session from a spec, or finds the one that has its name.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use tokio::runtime::Handle;
+
+use super::draft::Draft;
+use super::engine::{Engine, Slot, contained};
+use super::entry::{Entry, Kind, seal};
+use super::journal::Journal;
+use super::{Detail, Error, Result, Session, Sessions, View, offload};
+use crate::model::{Evaluation, Part, Problem};
+use crate::solver::Solver;
+use crate::store::Filter;
+use crate::wire::{EvaluationForm, Spec, WarmStart};
+
+/// The evaluations of a warm start.
+enum Known {
+    Given(std::vec::IntoIter<Evaluation>),
+    Stored(Journal),
+}
+
+impl Known {
+    async fn next(&mut self) -> Result<Option<Evaluation>> {
+        match self {
+            Self::Given(evaluations) => Ok(evaluations.next()),
+            Self::Stored(journal) => loop {
+                let next = journal.next_evaluation().await?;
+                let failed = |known: &Evaluation| known.answer.parts.iter().any(|part| matches!(part, Part::Failed(_)));
+                if !next.as_ref().is_some_and(failed) {
+                    return Ok(next);
+                }
+            },
+        }
+    }
+}
+
+/// A short text by which a repeated spec is compared with the one that made a session.
+fn fingerprint(warm_start: &WarmStart) -> String {
+    match warm_start {
+        WarmStart::Session(id) => format!("session {id}"),
+        WarmStart::Evaluations(all) => {
+            let mut checksum = crc32fast::Hasher::new();
+            for Evaluation { x, answer } in all {
+                // Without the seal's own CRC, which would cancel the content.
+                let sealed = seal(&EvaluationForm { x, answer });
+                checksum.update(&sealed[..sealed.len() - 4]);
+            }
+            format!("{} evaluations {:08x}", all.len(), checksum.finalize())
+        }
+    }
+}
+
+/// The first field, `stop` aside, in which two problems differ.
+fn difference(a: &Problem, b: &Problem) -> Option<&'static str> {
+    let Problem { x0, sense, lower, upper, linear, cones, constraints, components, cost, method, options, stop: _ } = a;
+    let fields = [
+        ("x0", *x0 == b.x0),
+        ("sense", *sense == b.sense),
+        ("lower", *lower == b.lower),
+        ("upper", *upper == b.upper),
+        ("linear", *linear == b.linear),
+        ("cones", *cones == b.cones),
+        ("constraints", *constraints == b.constraints),
+        ("components", *components == b.components),
+        ("cost", *cost == b.cost),
+        ("method", *method == b.method),
+        ("options", *options == b.options),
+    ];
+    fields.into_iter().find(|(_, is_same)| !is_same).map(|(name, _)| name)
+}
+
+impl Sessions {
+    /// The view, and whether the session is new.
+    pub async fn create(self: &Arc<Self>, owner: &str, spec: Spec) -> Result<(View, bool)> {
+        let (sessions, owner) = (Arc::clone(self), owner.to_owned());
+        self.detached(async move { sessions.create_or_find(&owner, spec).await }).await
+    }
+
+    async fn create_or_find(self: &Arc<Self>, owner: &str, spec: Spec) -> Result<(View, bool)> {
+        let Spec { name, problem, warm_start } = spec;
+        let origin = warm_start.as_ref().map(|warm_start| offload(usize::MAX, || fingerprint(warm_start)));
+        if let Some(existing) = self.find_named(owner, name.as_deref()).await? {
+            return Ok((existing.view_if_made_from(&problem, &origin).await?, false));
+        }
+        let needed = self.check_size(&problem)?;
+        let known = match warm_start {
+            Some(WarmStart::Session(id)) => Known::Stored(self.evaluations_for(owner, &id, &problem).await?),
+            Some(WarmStart::Evaluations(all)) => Known::Given(all.into_iter()),
+            None => Known::Given(Vec::new().into_iter()),
+        };
+        let place = self.take_place(owner).await?;
+        let slot = Slot { memory: self.reserve(needed).await?, ..Slot::empty(self) };
+        let (sessions, drafter) = (Arc::clone(self), owner.to_owned());
+        let starting = move || contained(|| start(Draft::new(&sessions, &drafter, place, problem), slot, known));
+        let (mut draft, slot) = self.pool.run(needed, 0.0, starting).await??;
+        draft.ledger.head.totals.warm_start.clone_from(&origin);
+        let problem = Arc::clone(&draft.problem);
+        if let Some(session) = draft.publish(name.clone(), slot).await? {
+            let ledger = session.ledger.lock().await;
+            session.note_end(&ledger);
+            return Ok((View::of(&session, &ledger, Detail::Full), true));
+        }
+        let winner = self.find_named(owner, name.as_deref()).await?.ok_or(Error::Raced)?;
+        Ok((winner.view_if_made_from(&problem, &origin).await?, false))
+    }
+
+    /// The least memory that the problem needs, if a session may have that much.
+    pub(super) fn check_size(&self, problem: &Problem) -> Result<usize> {
+        let (needed, limit) = (Solver::least_bytes(problem), self.limits.max_session_memory);
+        if needed <= limit { Ok(needed) } else { Err(Error::session_memory("this problem needs", needed, limit)) }
+    }
+
+    async fn find_named(self: &Arc<Self>, owner: &str, name: Option<&str>) -> Result<Option<Arc<Session>>> {
+        if name.is_none() {
+            return Ok(None);
+        }
+        let Some(stored) = self.store.list(Filter { owner, name, limit: 1, ..Filter::default() }).await?.pop() else {
+            return Ok(None);
+        };
+        match self.find_resident(stored.id) {
+            Some(session) => Ok(Some(session)),
+            None => Ok(Some(self.admit(Session::load(self, stored).await?))),
+        }
+    }
+
+    /// The evaluations of another session of the owner's, which must be of the same function as far as can be seen.
+    async fn evaluations_for(self: &Arc<Self>, owner: &str, id: &str, problem: &Problem) -> Result<Journal> {
+        let found = async {
+            let source = self.get(owner, id).await?;
+            let request = source.ledger().await?.head.request();
+            Ok((source, request))
+        };
+        let (source, last) = found.await.map_err(|error| match error {
+            Error::NotFound => Error::NoWarmStart,
+            other => other,
+        })?;
+        let theirs = &source.problem;
+        let shapes = [
+            ("number of variables", theirs.x0.len() == problem.x0.len()),
+            ("`sense`", theirs.sense == problem.sense),
+            ("number of `components`", theirs.components == problem.components),
+            ("number of `constraints`", theirs.constraints == problem.constraints),
+        ];
+        if let Some((what, _)) = shapes.into_iter().find(|(_, is_same)| !is_same) {
+            let detail = format!("that session has another {what}, so its cuts do not fit; leave out `warm_start`");
+            return Err(Error::invalid("warm_start_mismatch", "/warm_start/session", detail));
+        }
+        Ok(source.journal(&[Kind::Known, Kind::Request, Kind::Answer]).requests(0, last))
+    }
+}
+
+/// Starts the solver. The known evaluations are copied into the draft, which thus outlives their source. Blocks.
+fn start(mut draft: Draft, mut slot: Slot, mut known: Known) -> Result<(Draft, Slot)> {
+    let (problem, memory) = (Arc::clone(&draft.problem), draft.ledger.head.memory);
+    let engine = Engine::start(&problem, memory, &slot.interrupt, || {
+        Handle::current().block_on(async {
+            let Some(evaluation) = known.next().await? else { return Ok(None) };
+            draft.add(Entry::Known(evaluation.clone())).await?;
+            Ok(Some(evaluation))
+        })
+    })?;
+    draft.ledger.head.totals.solver_seconds = engine.last_seconds;
+    engine.report(None, Instant::now(), &slot.interrupt).enter(&mut draft.ledger);
+    slot.memory.resize(engine.solver.memory_bytes());
+    slot.engine = Some(engine);
+    Ok((draft, slot))
+}
+
+impl Session {
+    /// The stopping rule may be the first one or the present one.
+    async fn view_if_made_from(self: &Arc<Self>, problem: &Problem, origin: &Option<String>) -> Result<View> {
+        let view = self.view(Detail::Full).await?;
+        let same_stop = problem.stop == self.problem.stop || problem.stop == view.head.stop.into();
+        let detail = match offload(8 * problem.x0.len(), || difference(problem, &self.problem)) {
+            Some(field) => format!("with another `{field}`"),
+            None if *origin != view.head.totals.warm_start => "with another `warm_start`".to_owned(),
+            None if !same_stop => "with another `stop`, which PATCH can change".to_owned(),
+            None => return Ok(view),
+        };
+        Err(Error::NameTaken(format!("{}, {detail}", self.id)))
+    }
+}

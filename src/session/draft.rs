@@ -1,0 +1,106 @@
+//! A session that is being written. Nobody sees it until it is whole, and one that is dropped leaves nothing behind.
+
+use std::sync::Arc;
+
+use uuid::Uuid;
+
+use super::engine::Slot;
+use super::entry::{Entry, seal};
+use super::ledger::Ledger;
+use super::record::Head;
+use super::{Error, Result, Session, Sessions};
+use crate::model::Problem;
+use crate::store::{HIDDEN, MAX_ROWS_PER_WRITE, Stored, Write, now};
+use crate::wire::Spec;
+
+/// Entries are written once they reach this many bytes.
+const BATCH_BYTES: usize = 2 << 20;
+/// The entries that may follow the last batch: a start's status and result.
+const SPARE_ROWS: usize = 4;
+
+pub(super) struct Draft {
+    sessions: Arc<Sessions>,
+    id: Uuid,
+    owner: String,
+    pub problem: Arc<Problem>,
+    pub ledger: Ledger,
+    /// Whether the store may hold part of it.
+    is_staged: bool,
+    /// Counts it among its owner's sessions.
+    _place: Arc<()>,
+}
+
+impl Sessions {
+    /// A place for one more session of this owner.
+    pub(super) async fn take_place(&self, owner: &str) -> Result<Arc<()>> {
+        let ((place, others), limit) = (self.creating.take(owner), self.settings.max_sessions);
+        if others >= limit || self.store.owns_at_least(owner, limit - others).await? {
+            return Err(Error::TooManySessions(limit));
+        }
+        Ok(place)
+    }
+
+    /// The part of a session's memory that its bundle may fill. The rest is for the problem, the answer and the master.
+    pub(super) fn bundle_memory(&self) -> usize {
+        self.limits.max_session_memory / 4 * 3
+    }
+}
+
+impl Draft {
+    pub fn new(sessions: &Arc<Sessions>, owner: &str, place: Arc<()>, problem: Problem) -> Self {
+        let mut ledger = Ledger::new(Head::new(&problem, sessions.bundle_memory()));
+        ledger.head.totals.created = now();
+        ledger.record(Entry::Spec(Box::new(Spec { name: None, problem: problem.clone(), warm_start: None })));
+        let (sessions, owner, problem) = (Arc::clone(sessions), owner.to_owned(), Arc::new(problem));
+        Self { sessions, id: Uuid::now_v7(), owner, problem, ledger, is_staged: false, _place: place }
+    }
+
+    /// Records an entry, and writes a batch if one is full.
+    pub async fn add(&mut self, entry: Entry) -> Result<()> {
+        self.ledger.record(entry);
+        let (rows, bytes) = self.ledger.unsaved();
+        if rows + SPARE_ROWS < MAX_ROWS_PER_WRITE && bytes < BATCH_BYTES { Ok(()) } else { self.stage().await }
+    }
+
+    async fn stage(&mut self) -> Result<()> {
+        let mut commit = self.ledger.take_commit(self.id);
+        commit.status = HIDDEN;
+        let write = match std::mem::replace(&mut self.is_staged, true) {
+            true => Write::Append(commit),
+            false => Write::Create { owner: self.owner.clone(), name: None, commit },
+        };
+        self.sessions.store.write(write).await?.then_some(()).ok_or(Error::Raced)
+    }
+
+    /// None if the name is taken.
+    pub async fn publish(mut self, name: Option<String>, slot: Slot) -> Result<Option<Arc<Session>>> {
+        let (id, owner, version) = (self.id, self.owner.clone(), self.ledger.version);
+        if self.is_staged && self.ledger.unsaved().0 > 0 {
+            self.stage().await?;
+        }
+        let (status, head) = (self.ledger.head.status.name(), seal(&self.ledger.head));
+        let write = match self.is_staged {
+            true => Write::Publish { id, version, name: name.clone(), status, head },
+            false => Write::Create { owner: owner.clone(), name: name.clone(), commit: self.ledger.take_commit(id) },
+        };
+        // After an error the session may be there, and another replica may have handed it out. If not, it is swept up.
+        let was_staged = std::mem::take(&mut self.is_staged);
+        if !self.sessions.store.write(write).await? {
+            self.is_staged = was_staged;
+            return Ok(None);
+        }
+        metrics::counter!("cutplane_sessions_created_total").increment(1);
+        let (stored, ledger) =
+            (Stored { id, owner, name, version, head: Vec::new() }, std::mem::take(&mut self.ledger));
+        let session = Session::new(&self.sessions, stored, Arc::clone(&self.problem), ledger, slot);
+        Ok(Some(self.sessions.admit(session)))
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        if self.is_staged {
+            self.sessions.purge_soon(self.id);
+        }
+    }
+}

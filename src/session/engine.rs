@@ -1,0 +1,291 @@
+//! A session's solver, and how it is brought up to date from a checkpoint and the journal. All of this blocks.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Instant;
+
+use tokio::runtime::Handle;
+
+use super::entry::{Entry, Kind};
+use super::gather::answer_bytes;
+use super::ledger::{Ledger, Open};
+use super::record::{Revision, Transition};
+use super::{Best, Call, Doubles, Error, Notice, Reservation, Result, Session, Sessions, Status, checkpoint, faults};
+use crate::interrupt::Interrupt;
+use crate::model::{Answer, Evaluation, Iterate, Problem};
+use crate::solver::Solver;
+
+/// A step runs on the thread that serves its request if the last took less than this, and it reads fewer bytes.
+const INLINE_SECONDS: f64 = 500e-6;
+const INLINE_BYTES: usize = 2 << 20;
+/// About what it costs to read and decode one call's entries, besides their bytes.
+const READ_SECONDS: f64 = 50e-6;
+/// A cautious guess at the store's speed.
+const STORE_BYTES_PER_SECOND: f64 = 200e6;
+
+/// The place of a session's solver. While it is locked, the solver may be ahead of the journal.
+pub(super) struct Slot {
+    pub engine: Option<Engine>,
+    /// The flag of the engine, or of the one to come.
+    pub interrupt: Interrupt,
+    pub memory: Reservation,
+}
+
+pub(super) struct Engine {
+    pub solver: Solver,
+    /// How many changes of the stopping rule it has seen.
+    pub revision: u64,
+    /// The time that its last step, or its start, took.
+    pub last_seconds: f64,
+    /// About how long a replay from its last checkpoint would take.
+    pub replay_seconds: f64,
+}
+
+/// The state that a ledger asks of the solver, and the answer to step on from there.
+#[derive(Clone)]
+pub(super) struct Job {
+    pub calls: u64,
+    pub revision: Revision,
+    x: Option<Doubles>,
+    answer: Option<Arc<Answer>>,
+    memory: usize,
+}
+
+/// What the solver says after its start, a step or a new stopping rule.
+pub(super) struct Report {
+    iterate: Option<Iterate>,
+    seconds: f64,
+    status: Status,
+    message: Option<String>,
+    x: Option<Doubles>,
+    /// Only after an end or an interrupt.
+    pub best: Option<Best>,
+    pub best_f: Option<f64>,
+    serious_steps: u64,
+    null_steps: u64,
+    warnings: Vec<Notice>,
+}
+
+impl Job {
+    pub fn of(ledger: &Ledger) -> Self {
+        let Ledger { head, open, .. } = ledger;
+        let revision = Revision { number: head.revision, rule: head.stop };
+        Self { calls: head.calls, revision, x: open.x.clone(), answer: open.answer.clone(), memory: head.memory }
+    }
+
+    /// Whether the ledger still asks for exactly this.
+    pub fn fits(&self, ledger: &Ledger) -> bool {
+        let Ledger { head, open, .. } = ledger;
+        (self.calls, self.revision.number, self.revision.rule) == (head.calls, head.revision, head.stop)
+            && self.answer.as_ref().map(Arc::as_ptr) == open.answer.as_ref().map(Arc::as_ptr)
+    }
+}
+
+/// Turns a panic into an error.
+pub(super) fn contained<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
+        metrics::counter!("cutplane_panics_total").increment(1);
+        Err(Error::Panicked)
+    })
+}
+
+impl Slot {
+    pub fn empty(sessions: &Sessions) -> Self {
+        Self { engine: None, interrupt: Interrupt::default(), memory: sessions.budget.nothing() }
+    }
+
+    pub fn clear(&mut self) {
+        (self.engine, self.interrupt) = (None, Interrupt::default());
+        self.memory.resize(0);
+    }
+
+    pub fn last_seconds(&self) -> f64 {
+        self.engine.as_ref().map_or(0.0, |engine| engine.last_seconds)
+    }
+
+    /// Whether the job needs nothing from the store, and should be over in a moment.
+    pub fn is_quick(&self, job: &Job) -> bool {
+        let answer = job.answer.as_deref();
+        self.engine.as_ref().is_some_and(|engine| engine.is_at(job) && engine.last_seconds < INLINE_SECONDS)
+            && self.memory.bytes() + 64 * answer.map_or(0, answer_bytes) < INLINE_BYTES
+            && !answer.is_some_and(faults::is_slow)
+    }
+
+    /// Brings the solver to the job's state and steps on its answer, if it has one. After an error there is no solver.
+    pub fn step(&mut self, session: &Session, job: &Job) -> Result<Report> {
+        let interrupt = self.interrupt.clone();
+        self.with_engine(session, job, |engine| {
+            let started = Instant::now();
+            let iterate = match (&job.x, &job.answer) {
+                (Some(x), Some(answer)) => {
+                    faults::strike(answer, &interrupt);
+                    Some(engine.tell(x, answer)?)
+                }
+                _ => None,
+            };
+            Ok(engine.report(iterate, started, &interrupt))
+        })
+    }
+
+    /// The best point in the job's state, without its answer.
+    pub fn best(&mut self, session: &Session, job: &Job) -> Result<Best> {
+        self.with_engine(session, job, |engine| Ok(engine.solver.solution().into()))
+    }
+
+    fn with_engine<T>(
+        &mut self,
+        session: &Session,
+        job: &Job,
+        work: impl FnOnce(&mut Engine) -> Result<T>,
+    ) -> Result<T> {
+        let outcome = contained(|| {
+            let engine = match &mut self.engine {
+                Some(engine) => engine,
+                none => none.insert(Engine::load(session, job, &self.interrupt)?),
+            };
+            if !engine.is_at(job) {
+                engine.catch_up(session, job, &self.interrupt)?;
+            }
+            let outcome = work(engine)?;
+            self.memory.resize(engine.solver.memory_bytes());
+            Ok(outcome)
+        });
+        outcome.inspect_err(|_| self.clear())
+    }
+}
+
+impl Engine {
+    pub fn new(solver: Solver, revision: u64, seconds: f64) -> Self {
+        Self { solver, revision, last_seconds: seconds, replay_seconds: seconds }
+    }
+
+    /// Starts a solver on known evaluations, which are fetched one by one.
+    pub fn start(
+        problem: &Problem,
+        memory: usize,
+        interrupt: &Interrupt,
+        mut next_known: impl FnMut() -> Result<Option<Evaluation>>,
+    ) -> Result<Self> {
+        let (started, mut fetching, mut failure) = (Instant::now(), 0.0, None);
+        let known = std::iter::from_fn(|| {
+            let asked = Instant::now();
+            let next = next_known().unwrap_or_else(|error| failure.replace(error).and(None));
+            fetching += asked.elapsed().as_secs_f64();
+            next
+        });
+        let solver = Solver::start(problem.clone(), known, interrupt.clone());
+        failure.map_or(Ok(()), Err)?;
+        let mut solver = solver?;
+        solver.limit_memory(memory);
+        let seconds = started.elapsed().as_secs_f64();
+        Ok(Self { last_seconds: seconds - fetching, ..Self::new(solver, 0, seconds) })
+    }
+
+    fn load(session: &Session, job: &Job, interrupt: &Interrupt) -> Result<Self> {
+        if let Some(engine) = checkpoint::restore(session, job, interrupt)? {
+            metrics::counter!("cutplane_loads_total", "from" => "checkpoint").increment(1);
+            return Ok(engine);
+        }
+        metrics::counter!("cutplane_loads_total", "from" => "journal").increment(1);
+        let mut known = session.journal(&[Kind::Known]).requests(0, 0);
+        let memory = job.memory.min(session.sessions.bundle_memory());
+        Self::start(&session.problem, memory, interrupt, || Handle::current().block_on(known.next_evaluation()))
+    }
+
+    fn is_at(&self, job: &Job) -> bool {
+        (self.solver.calls(), self.revision) == (job.calls, job.revision.number)
+    }
+
+    /// Replays the journal's tail. The points come from the journal, so it does not matter which release wrote it.
+    fn catch_up(&mut self, session: &Session, job: &Job, interrupt: &Interrupt) -> Result<()> {
+        let (problem, runtime) = (&session.problem, Handle::current());
+        let kinds = [Kind::Request, Kind::Answer, Kind::Iterate, Kind::Stop];
+        let mut entries = session.journal(&kinds).requests(self.solver.calls() + 1, job.calls + 1);
+        let mut open = Open::default();
+        // The job's own stopping rule may not be committed yet.
+        while self.solver.calls() < job.calls || self.revision + 1 < job.revision.number {
+            let Some(entry) = runtime.block_on(entries.next())? else {
+                return Err(runtime.block_on(session.missing("a call")));
+            };
+            match (&entry, &open.x, &open.answer) {
+                (Entry::Stop(revision), x, _) => self.revise(*revision, x.as_ref())?,
+                (Entry::Iterate(_), Some(x), Some(answer)) => {
+                    self.tell(x, answer)?;
+                    metrics::counter!("cutplane_replayed_calls_total").increment(1);
+                }
+                _ => {}
+            }
+            open.apply(entry, problem.components, problem.constraints);
+            if interrupt.is_raised() {
+                return Err(Error::ShuttingDown);
+            }
+        }
+        self.revise(job.revision, job.x.as_ref())
+    }
+
+    /// A request that has been made keeps its point, since workers may be evaluating it.
+    fn revise(&mut self, revision: Revision, x: Option<&Doubles>) -> Result<()> {
+        if revision.number > self.revision {
+            self.solver.set_stop(revision.rule.into())?;
+            self.revision = revision.number;
+            if let (Some(x), Some(_)) = (x, self.solver.request()) {
+                self.solver.redirect(x);
+            }
+        }
+        Ok(())
+    }
+
+    fn tell(&mut self, x: &[f64], answer: &Answer) -> Result<Iterate> {
+        let started = Instant::now();
+        self.solver.redirect(x);
+        let iterate = self.solver.tell(answer)?;
+        self.last_seconds = started.elapsed().as_secs_f64();
+        let bytes = 8 * x.len() + answer_bytes(answer);
+        self.replay_seconds += self.last_seconds + READ_SECONDS + bytes as f64 / STORE_BYTES_PER_SECOND;
+        Ok(iterate)
+    }
+
+    /// Whether a checkpoint would save at least so many times what it costs, and so many seconds.
+    pub fn is_worth_saving(&self, times: f64, seconds: f64) -> bool {
+        self.replay_seconds > seconds.max(times * self.solver.memory_bytes() as f64 / STORE_BYTES_PER_SECOND)
+    }
+
+    pub fn report(&self, iterate: Option<Iterate>, started: Instant, interrupt: &Interrupt) -> Report {
+        let solver = &self.solver;
+        let best = (solver.request().is_none() || interrupt.is_raised()).then(|| solver.solution());
+        Report {
+            iterate,
+            seconds: started.elapsed().as_secs_f64(),
+            status: solver.status().into(),
+            message: solver.message().map(str::to_owned),
+            x: solver.request().map(|x| x.to_vec().into()),
+            best: best.map(Best::from),
+            best_f: solver.best_f(),
+            serious_steps: solver.serious_steps(),
+            null_steps: solver.null_steps(),
+            warnings: solver.warnings().iter().map(Notice::from).collect(),
+        }
+    }
+}
+
+impl Report {
+    /// Records the iterate, and the next request or the end.
+    pub fn enter(self, ledger: &mut Ledger) {
+        let totals = &mut ledger.head.totals;
+        (totals.serious_steps, totals.null_steps) = (self.serious_steps, self.null_steps);
+        (totals.best_f, totals.warnings) = (self.best_f, self.warnings);
+        totals.solver_seconds += self.seconds;
+        if let Some(iterate) = self.iterate {
+            let oracle_seconds = (totals.answered - totals.asked).max(0.0);
+            ledger.record(Entry::Iterate(Call::new(iterate, self.seconds, oracle_seconds)));
+            metrics::histogram!("cutplane_step_seconds").record(self.seconds);
+        }
+        match self.x {
+            Some(x) if ledger.open.x.is_none() => ledger.record(Entry::Request(x)),
+            _ => ledger.record(Entry::Status(Transition { status: self.status, message: self.message })),
+        }
+        if let Some(best) = self.best.filter(|_| self.status.has_ended()) {
+            ledger.record(Entry::Result(Box::new(best)));
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! Why a session refused or failed to do something. Each text is written for the client.
+
+use tokio::task::JoinError;
+
+use super::Status;
+use crate::model::InputError;
+use crate::store::StoreError;
+use crate::wire::WireError;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error(transparent)]
+    Input(#[from] WireError),
+    #[error("there is no such session; GET /v1/sessions lists yours")]
+    NotFound,
+    #[error("there is no such session to warm start from; give the `id` of one of yours")]
+    NoWarmStart,
+    #[error("a session of this name exists, {0}; choose another name, or delete that session")]
+    NameTaken(String),
+    #[error("{what} {request} already has a different answer, which stands; get the session and go on from there")]
+    AnswerConflict { request: u64, what: String, field: &'static str },
+    #[error("request {request} was never made, as the latest is {latest}; get the session and answer its open request")]
+    UnknownRequest { request: u64, latest: u64 },
+    #[error("the session has ended as `{}` and takes no answers; PATCH its `stop` to continue it", .0.name())]
+    Ended(Status),
+    #[error("you have the limit of {0} sessions; delete some, or raise the server's --max-sessions")]
+    TooManySessions(u64),
+    #[error("the server is using its limit of {0} bytes of memory; try again shortly, or raise its --max-memory")]
+    OutOfMemory(usize),
+    #[error("the server is shutting down; try again shortly")]
+    ShuttingDown,
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// Another replica wrote first. Whoever meets this starts over.
+    #[error("the session is changing too fast on other replicas; try again")]
+    Raced,
+    #[error("the session's stored data is damaged ({0}); restore the store from a backup")]
+    Damaged(String),
+    #[error("the server met a fault of its own, which its log describes; nothing that it acknowledged is lost")]
+    Panicked,
+}
+
+impl Error {
+    pub(super) fn invalid(code: &'static str, field: &str, detail: impl Into<String>) -> Self {
+        InputError::new(code, field, detail).into()
+    }
+
+    /// `what` ends in a verb, such as "the problem needs".
+    pub(super) fn session_memory(what: &str, bytes: usize, limit: usize) -> Self {
+        let detail = format!(
+            "{what} {bytes} bytes, past the limit of {limit} for a session; send sparse vectors, lower `max_cuts`, \
+             or raise the server's --max-session-memory and --max-memory"
+        );
+        Self::Input(WireError { status: 413, code: "too_large", field: String::new(), detail })
+    }
+}
+
+impl From<InputError> for Error {
+    fn from(error: InputError) -> Self {
+        Self::Input(error.into())
+    }
+}
+
+impl From<JoinError> for Error {
+    fn from(error: JoinError) -> Self {
+        if error.is_panic() { Self::Panicked } else { Self::ShuttingDown }
+    }
+}

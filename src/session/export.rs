@@ -1,0 +1,84 @@
+//! Writes a session as one JSON document, an entry at a time.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::digest::Digest;
+use super::entry::Kind;
+use super::journal::Journal;
+use super::record::Totals;
+use super::{Error, Result, Session, offload};
+use crate::store::Position;
+use crate::wire::Encoding;
+
+pub(super) const FORMAT: &str = "cutplane-session";
+pub(super) const VERSION: u64 = 1;
+const CHUNK_BYTES: usize = 64 << 10;
+
+/// All of a session but its journal. The id is left out, as it belongs to the store.
+#[derive(Serialize, Deserialize)]
+pub(super) struct About {
+    pub name: Option<String>,
+    pub totals: Totals,
+}
+
+pub(crate) struct Export {
+    session: Arc<Session>,
+    /// None once all is written.
+    journal: Option<Journal>,
+    text: Vec<u8>,
+    entries: u64,
+    about: Digest,
+    digest: Digest,
+}
+
+/// The digest of a journal with one more entry.
+pub(super) fn with_entry(digest: Digest, kind: Kind, json: &[u8]) -> serde_json::Result<Digest> {
+    Ok(digest.then(Digest::of(&[b'0' + kind as u8])?).then(Digest::of(json)?))
+}
+
+impl Session {
+    /// The session as it is now, without leases. It may go on meanwhile.
+    pub async fn export(self: &Arc<Self>) -> Result<Export> {
+        let ledger = self.ledger().await?;
+        let through = Position { request: ledger.head.request(), seq: ledger.version };
+        let about = Encoding::Json.encode(&About { name: self.name.clone(), totals: ledger.head.totals.clone() });
+        let opening = format!("{{\"format\":\"{FORMAT}\",\"version\":{VERSION},\n\"session\":");
+        let kinds: Vec<_> = Kind::NAMES.iter().map(|&(kind, _)| kind).filter(|&kind| kind != Kind::Claim).collect();
+        Ok(Export {
+            session: Arc::clone(self),
+            journal: Some(self.journal(&kinds).between(Position::default(), through)),
+            text: [opening.as_bytes(), &about, b",\n\"journal\":["].concat(),
+            entries: 0,
+            about: Digest::of(&about).map_err(|_| Error::Panicked)?,
+            digest: Digest::default(),
+        })
+    }
+}
+
+impl Export {
+    /// The next stretch of the document.
+    pub async fn next(&mut self) -> Result<Option<Vec<u8>>> {
+        while let Some(journal) = self.journal.as_mut().filter(|_| self.text.len() < CHUNK_BYTES) {
+            let Some(entry) = journal.next().await? else {
+                // A deletion cuts the journal short, and such a document must not get its checksum.
+                self.session.sessions.store.find(self.session.id).await?.ok_or(Error::NotFound)?;
+                self.text.extend(format!("\n],\n\"checksum\":\"{}\"}}\n", self.about.then(self.digest)).bytes());
+                self.journal = None;
+                break;
+            };
+            let comma = if self.entries == 0 { "" } else { "," };
+            self.text.extend(format!("{comma}\n{{\"{}\":", entry.kind().name()).bytes());
+            offload(8 * self.session.problem.x0.len() * self.session.problem.components, || {
+                let json = Encoding::Json.encode(&entry);
+                self.digest = with_entry(self.digest, entry.kind(), &json).map_err(|_| Error::Panicked)?;
+                self.text.extend(json);
+                Ok::<_, Error>(())
+            })?;
+            self.text.push(b'}');
+            self.entries += 1;
+        }
+        Ok(Some(std::mem::take(&mut self.text)).filter(|text| !text.is_empty()))
+    }
+}

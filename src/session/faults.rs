@@ -1,0 +1,28 @@
+//! Faults that tests of a debug build ask for through the environment. A release build has none.
+
+use crate::interrupt::Interrupt;
+use crate::model::Answer;
+
+/// Panics, or lingers for three seconds, if the answer's first value is the one that a variable names.
+#[cfg(debug_assertions)]
+pub(super) fn strike(answer: &Answer, interrupt: &Interrupt) {
+    use std::time::{Duration, Instant};
+
+    assert!(!is_marked(answer, "CUTPLANE_FAULT_PANIC"), "CUTPLANE_FAULT_PANIC asked for this panic");
+    let started = Instant::now();
+    while is_slow(answer) && !interrupt.is_raised() && started.elapsed() < Duration::from_secs(3) {
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+#[cfg(not(debug_assertions))]
+pub(super) fn strike(_: &Answer, _: &Interrupt) {}
+
+pub(super) fn is_slow(answer: &Answer) -> bool {
+    cfg!(debug_assertions) && is_marked(answer, "CUTPLANE_FAULT_SLOW")
+}
+
+fn is_marked(answer: &Answer, variable: &str) -> bool {
+    let mark = std::env::var(variable).ok().and_then(|text| text.parse::<f64>().ok());
+    matches!(answer.parts.first(), Some(crate::model::Part::Value(value)) if Some(value.cut.f) == mark)
+}

@@ -1,0 +1,150 @@
+//! Gathers the parts of one request's answer, in any order and grouping.
+
+use std::collections::BTreeMap;
+
+use super::{Error, Result};
+use crate::model::{Answer, Cut, Part, Vector};
+use crate::wire::{Parts, Posted};
+
+#[derive(Default)]
+pub(super) struct Gathered {
+    /// The only component, or an `infeasible` or `failed` that speaks for all.
+    whole: Option<Part>,
+    parts: BTreeMap<usize, Part>,
+    /// Whether some part is not a value, so that no constraints are owed.
+    has_gap: bool,
+    constraints: Vec<Cut>,
+    bytes: usize,
+}
+
+impl Gathered {
+    pub fn add(&mut self, posted: Posted) {
+        self.bytes += posted_bytes(&posted);
+        match posted.parts {
+            Parts::Whole(part) => self.whole = Some(part),
+            Parts::Components(parts) => {
+                self.has_gap |= parts.iter().any(|(_, part)| !matches!(part, Part::Value(_)));
+                self.parts.extend(parts);
+            }
+        }
+        if !posted.constraints.is_empty() {
+            self.constraints = posted.constraints;
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    /// How many components are in.
+    pub fn count(&self) -> usize {
+        self.parts.len()
+    }
+
+    /// The components, of so many in all, that are not in.
+    pub fn missing(&self, components: usize) -> impl Iterator<Item = usize> {
+        let mut answered = self.parts.keys().peekable();
+        (0..components).filter(move |index| answered.next_if_eq(&index).is_none())
+    }
+
+    pub fn owes_constraints(&self, constraints: usize) -> bool {
+        self.constraints.len() < constraints && !self.has_gap
+    }
+
+    /// The whole answer, once it is all in. It does not depend on the order in which its parts came.
+    pub fn take_answer(&mut self, components: usize, constraints: usize) -> Option<Answer> {
+        if self.whole.is_none() && (self.parts.len() < components || self.owes_constraints(constraints)) {
+            return None;
+        }
+        let Self { whole, parts, constraints, .. } = std::mem::take(self);
+        let parts = whole.map_or_else(|| parts.into_values().collect(), |part| vec![part]);
+        let all_values = parts.iter().all(|part| matches!(part, Part::Value(_)));
+        Some(Answer { parts, constraints: if all_values { constraints } else { Vec::new() } })
+    }
+
+    /// What is new in `posted`, if anything. It must agree with what is in, and add nothing to a closed request.
+    pub fn news(&self, posted: &Posted, is_closed: bool) -> Result<Option<Posted>> {
+        let request = posted.request;
+        let conflict = |what: String, field| Error::AnswerConflict { request, what, field };
+        let parts = match (&posted.parts, &self.whole) {
+            (Parts::Whole(part), Some(known)) if same_part(part, known) => Parts::Components(Vec::new()),
+            (Parts::Whole(part), _) => Parts::Whole(part.clone()),
+            (Parts::Components(parts), _) => {
+                let differs =
+                    |(index, part): &&(usize, Part)| self.parts.get(index).is_some_and(|known| !same_part(part, known));
+                if let Some((index, _)) = parts.iter().find(differs) {
+                    return Err(conflict(format!("component {index} of request"), "/components"));
+                }
+                Parts::Components(parts.iter().filter(|(index, _)| !self.parts.contains_key(index)).cloned().collect())
+            }
+        };
+        let constraints = match (&self.constraints[..], &posted.constraints[..]) {
+            ([], given) => given.to_vec(),
+            (known, given) if given.is_empty() || same_cuts(known, given) => Vec::new(),
+            _ => return Err(conflict("a constraint of request".to_owned(), "/constraints")),
+        };
+        match parts {
+            Parts::Components(parts) if parts.is_empty() && constraints.is_empty() => Ok(None),
+            _ if is_closed => Err(conflict("request".to_owned(), "/request")),
+            parts => Ok(Some(Posted { request, parts, constraints })),
+        }
+    }
+}
+
+/// A dense and a sparse form of one vector are the same.
+fn same_vector(a: &Vector, b: &Vector) -> bool {
+    let nonzero = |&(_, value): &(usize, f64)| value != 0.0;
+    a.entries().filter(nonzero).eq(b.entries().filter(nonzero))
+}
+
+fn same_cut(a: &Cut, b: &Cut) -> bool {
+    let same_primal = match (&a.primal, &b.primal) {
+        (Some(a), Some(b)) => same_vector(a, b),
+        (a, b) => a.is_none() && b.is_none(),
+    };
+    a.f == b.f && same_vector(&a.g, &b.g) && same_primal
+}
+
+fn same_cuts(a: &[Cut], b: &[Cut]) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_cut(a, b))
+}
+
+fn same_part(a: &Part, b: &Part) -> bool {
+    match (a, b) {
+        (Part::Value(a), Part::Value(b)) => {
+            same_cut(&a.cut, &b.cut) && a.error == b.error && same_cuts(&a.cuts, &b.cuts)
+        }
+        (Part::Infeasible(a), Part::Infeasible(b)) => same_cut(a, b),
+        (Part::Failed(a), Part::Failed(b)) => a == b,
+        _ => false,
+    }
+}
+
+pub(super) fn vector_bytes(vector: &Vector) -> usize {
+    size_of::<Vector>() + vector.values().len() * if matches!(vector, Vector::Dense(_)) { 8 } else { 12 }
+}
+
+fn cuts_bytes<'a>(cuts: impl IntoIterator<Item = &'a Cut>) -> usize {
+    cuts.into_iter().flat_map(|cut| cut.primal.iter().chain([&cut.g])).map(vector_bytes).sum()
+}
+
+fn part_bytes(part: &Part) -> usize {
+    let held = match part {
+        Part::Value(value) => cuts_bytes(value.cuts.iter().chain([&value.cut])),
+        Part::Infeasible(cut) => cuts_bytes([cut]),
+        Part::Failed(reason) => reason.len(),
+    };
+    size_of::<Part>() + held
+}
+
+pub(super) fn posted_bytes(posted: &Posted) -> usize {
+    let parts = match &posted.parts {
+        Parts::Whole(part) => part_bytes(part),
+        Parts::Components(parts) => parts.iter().map(|(_, part)| part_bytes(part)).sum(),
+    };
+    parts + cuts_bytes(&posted.constraints)
+}
+
+pub(super) fn answer_bytes(answer: &Answer) -> usize {
+    answer.parts.iter().map(part_bytes).sum::<usize>() + cuts_bytes(&answer.constraints)
+}

@@ -1,0 +1,338 @@
+//! One session in memory, and what clients can do to it.
+
+use std::sync::{Arc, Mutex as SyncMutex, PoisonError};
+use std::time::Duration;
+
+use tokio::sync::{Mutex, MutexGuard, watch};
+use tokio::time::{Instant, sleep_until};
+use uuid::Uuid;
+
+use super::engine::Slot;
+use super::entry::{Entry, Kind};
+use super::gather::{Gathered, posted_bytes, vector_bytes};
+use super::journal::Journal;
+use super::leases::Claim;
+use super::ledger::Ledger;
+use super::record::Revision;
+use super::{Detail, Error, Reservation, Result, Sessions, Status, View, offload};
+use crate::model::{Problem, Stop};
+use crate::store::{Stored, Write, now};
+use crate::wire::{self, Posted, WireError};
+
+/// How long a reply waits for a step before it says `computing`.
+pub(super) const PATIENCE: Duration = Duration::from_secs(2);
+/// How often a waiting client looks for changes that nobody announced: lost notifications and lapsed leases.
+const POLL: Duration = Duration::from_millis(500);
+/// How often a change starts over when other replicas keep writing first.
+const ATTEMPTS: usize = 200;
+const DEFAULT_LEASE_SECONDS: f64 = 600.0;
+
+pub(crate) struct Session {
+    pub(super) sessions: Arc<Sessions>,
+    pub(super) id: Uuid,
+    pub(super) owner: String,
+    pub(super) name: Option<String>,
+    /// With the stopping rule that it started with.
+    pub(super) problem: Arc<Problem>,
+    pub(super) ledger: Mutex<Ledger>,
+    /// Whoever holds this may wait for the ledger. Whoever holds the ledger waits for this only briefly.
+    pub(super) slot: Arc<Mutex<Slot>>,
+    changes: watch::Sender<()>,
+    problem_bytes: usize,
+    /// When it was last worked on, and the memory of its problem and ledger.
+    usage: SyncMutex<(Instant, Reservation)>,
+}
+
+/// Wakes when a session may have changed since this was made or last woke.
+pub(crate) struct Changes {
+    receiver: watch::Receiver<()>,
+    sessions: Arc<Sessions>,
+}
+
+impl Changes {
+    /// False once the deadline has passed or the server is closing.
+    pub async fn wait(&mut self, deadline: Instant) -> bool {
+        if Instant::now() >= deadline {
+            return false;
+        }
+        tokio::select! {
+            biased;
+            () = self.sessions.closing.cancelled() => false,
+            _ = self.receiver.changed() => true,
+            () = sleep_until(deadline.min(Instant::now() + POLL)) => true,
+        }
+    }
+}
+
+fn problem_bytes(problem: &Problem) -> usize {
+    let rows = problem.linear.iter().map(|linear| &linear.a).chain(problem.cones.iter().map(|cone| &cone.a)).flatten();
+    let vectors = 1 + [&problem.lower, &problem.upper, &problem.cost].into_iter().flatten().count();
+    size_of::<Session>() + 8 * vectors * problem.x0.len() + rows.map(|row| vector_bytes(row) + 16).sum::<usize>()
+}
+
+impl Session {
+    pub(super) fn new(
+        sessions: &Arc<Sessions>,
+        stored: Stored,
+        problem: Arc<Problem>,
+        ledger: Ledger,
+        slot: Slot,
+    ) -> Self {
+        let open_bytes = ledger.open.bytes();
+        let session = Self {
+            sessions: Arc::clone(sessions),
+            id: stored.id,
+            owner: stored.owner,
+            name: stored.name,
+            problem_bytes: problem_bytes(&problem),
+            problem,
+            ledger: Mutex::new(ledger),
+            slot: Arc::new(Mutex::new(slot)),
+            changes: watch::Sender::new(()),
+            usage: SyncMutex::new((Instant::now(), sessions.budget.nothing())),
+        };
+        session.touch(open_bytes);
+        session
+    }
+
+    pub(super) async fn load(sessions: &Arc<Sessions>, stored: Stored) -> Result<Self> {
+        let no_problem = Arc::new(Problem::new(Vec::new()));
+        match Journal::new(sessions, stored.id, &no_problem, &[Kind::Spec]).requests(0, 0).next().await? {
+            Some(Entry::Spec(spec)) => {
+                Ok(Self::new(sessions, stored, Arc::new(spec.problem), Ledger::default(), Slot::empty(sessions)))
+            }
+            _ => Err(Error::NotFound),
+        }
+    }
+
+    /// Why something that the journal should hold is not there.
+    pub(super) async fn missing(&self, what: &str) -> Error {
+        match self.sessions.store.find(self.id).await {
+            Ok(Some(_)) => Error::Damaged(format!("{what} is missing")),
+            Ok(None) => Error::NotFound,
+            Err(error) => error.into(),
+        }
+    }
+
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    pub(super) fn touch(&self, open_bytes: usize) {
+        let mut usage = self.usage.lock().unwrap_or_else(PoisonError::into_inner);
+        usage.0 = Instant::now();
+        usage.1.resize(self.problem_bytes + open_bytes);
+    }
+
+    /// When it was last worked on, and the bytes that it holds without its solver.
+    pub(super) fn usage(&self) -> (Instant, usize) {
+        let usage = self.usage.lock().unwrap_or_else(PoisonError::into_inner);
+        (usage.0, usage.1.bytes())
+    }
+
+    pub fn changes(&self) -> Changes {
+        Changes { receiver: self.changes.subscribe(), sessions: Arc::clone(&self.sessions) }
+    }
+
+    pub(super) fn wake_waiters(&self) {
+        self.changes.send_replace(());
+    }
+
+    /// The ledger as the store has it. A step that nobody here is taking, as after a crash, is started again.
+    pub(super) async fn ledger(self: &Arc<Self>) -> Result<MutexGuard<'_, Ledger>> {
+        let mut ledger = self.ledger.lock().await;
+        let version = ledger.version;
+        ledger.refresh(self).await?;
+        if ledger.version != version {
+            self.touch(ledger.open.bytes());
+        }
+        self.resume_step(&mut ledger);
+        Ok(ledger)
+    }
+
+    pub(super) async fn save(&self, ledger: &mut Ledger) -> Result<()> {
+        ledger.save(&self.sessions.store, self.id).await?;
+        self.touch(ledger.open.bytes());
+        self.wake_waiters();
+        Ok(())
+    }
+
+    pub async fn view(self: &Arc<Self>, detail: Detail) -> Result<View> {
+        Ok(View::of(self, &*self.ledger().await?, detail))
+    }
+
+    /// The view once there is a request later than `after` or an end, or else when the wait is over.
+    pub async fn view_after(self: &Arc<Self>, after: u64, wait: Duration, detail: Detail) -> Result<View> {
+        let (mut changes, deadline) = (self.changes(), Instant::now() + wait);
+        loop {
+            let ledger = self.ledger().await?;
+            let head = &ledger.head;
+            if head.status.has_ended() || (head.status == Status::Waiting && head.request() > after) {
+                return Ok(View::of(self, &ledger, detail));
+            }
+            drop(ledger);
+            if !changes.wait(deadline).await {
+                return self.view(detail).await;
+            }
+        }
+    }
+
+    /// Makes a change that outlives its client, from the start again whenever another replica writes first.
+    async fn change<T, F>(self: &Arc<Self>, attempt: impl Fn(Arc<Self>) -> F + Send + 'static) -> Result<T>
+    where
+        F: Future<Output = Result<T>> + Send,
+        T: Send + 'static,
+    {
+        let session = Arc::clone(self);
+        let attempts = async move {
+            for _ in 0..ATTEMPTS {
+                match attempt(Arc::clone(&session)).await {
+                    Err(Error::Raced) => metrics::counter!("cutplane_races_total").increment(1),
+                    outcome => return outcome,
+                }
+            }
+            Err(Error::Raced)
+        };
+        self.sessions.detached(attempts).await
+    }
+
+    /// Gives a long step a little more time to end.
+    async fn settled(self: &Arc<Self>, view: View, detail: Detail) -> Result<View> {
+        if view.head.status != Status::Computing {
+            return Ok(view);
+        }
+        // The change is committed, so this view is a true reply even if the store fails now.
+        Ok(self.view_after(0, PATIENCE, detail).await.unwrap_or(view))
+    }
+
+    /// Stores what is new in the answer, and steps if it is the last part.
+    pub async fn answer(self: &Arc<Self>, posted: Posted, detail: Detail) -> Result<View> {
+        let posted = Arc::new(posted);
+        let view = self.change(move |session| session.try_answer(Arc::clone(&posted), detail)).await?;
+        self.settled(view, detail).await
+    }
+
+    async fn try_answer(self: Arc<Self>, posted: Arc<Posted>, detail: Detail) -> Result<View> {
+        let mut ledger = self.ledger().await?;
+        let (request, status, bytes) = (posted.request, ledger.head.status, posted_bytes(&posted));
+        let latest = ledger.head.calls + u64::from(ledger.open.x.is_some());
+        if request == 0 || request > latest {
+            return Err(Error::UnknownRequest { request, latest });
+        }
+        if request <= ledger.head.calls || ledger.open.answer.is_some() {
+            drop(ledger);
+            self.stored_answer(request).await?.news(&posted, true)?;
+            return self.view(detail).await;
+        }
+        if let Some(news) = offload(bytes, || ledger.open.gathered.news(&posted, false))? {
+            if status.has_ended() {
+                return Err(Error::Ended(status));
+            }
+            let (held, limit) = (ledger.open.gathered.bytes() + bytes, self.sessions.limits.max_session_memory);
+            if held > limit {
+                return Err(Error::session_memory("the parts of this request take", held, limit));
+            }
+            offload(bytes, || ledger.record(Entry::Answer(news)));
+            self.advance(&mut ledger).await?;
+            metrics::counter!("cutplane_answers_total").increment(1);
+        }
+        Ok(View::of(&self, &ledger, detail))
+    }
+
+    async fn stored_answer(&self, request: u64) -> Result<Gathered> {
+        let (mut entries, mut gathered) =
+            (self.journal(&[Kind::Answer]).requests(request, request), Gathered::default());
+        while let Some(Entry::Answer(posted)) = entries.next().await? {
+            gathered.add(posted);
+        }
+        Ok(gathered)
+    }
+
+    /// Leases free components, waiting for some if there are none. Gives the view, the components and the lease's end.
+    pub async fn claim(self: &Arc<Self>, claim: wire::Claim, wait: Duration) -> Result<(View, Vec<usize>, f64)> {
+        let (mut changes, deadline) = (self.changes(), Instant::now() + wait);
+        loop {
+            let claim = claim.clone();
+            let (view, components, expires) = self.change(move |session| session.try_claim(claim.clone())).await?;
+            if !components.is_empty() || view.head.status.has_ended() || !changes.wait(deadline).await {
+                return Ok((view, components, expires));
+            }
+        }
+    }
+
+    async fn try_claim(self: Arc<Self>, claim: wire::Claim) -> Result<(View, Vec<usize>, f64)> {
+        let mut ledger = self.ledger().await?;
+        let (open, head, time) = (&ledger.open, &ledger.head, now());
+        let count = if head.status == Status::Waiting { claim.count.unwrap_or(1) } else { 0 };
+        let components = open.leases.free(&open.gathered, head.components, count, time);
+        let expires = time + claim.lease.unwrap_or(DEFAULT_LEASE_SECONDS);
+        if !components.is_empty() {
+            ledger.record(Entry::Claim(Claim { worker: claim.worker, components: components.clone(), expires }));
+            self.save(&mut ledger).await?;
+        }
+        Ok((View::of(&self, &ledger, Detail::Point), components, expires))
+    }
+
+    /// Replaces the stopping rule by what `revise` makes of it. An ended session continues if that is not met.
+    pub async fn set_stop<R>(self: &Arc<Self>, revise: R) -> Result<View>
+    where
+        R: Fn(Stop) -> std::result::Result<Stop, WireError> + Clone + Send + 'static,
+    {
+        let attempt = move |session: Arc<Self>| {
+            let revise = revise.clone();
+            async move {
+                let mut ledger = session.ledger().await?;
+                let (head, rule) = (&ledger.head, revise(ledger.head.stop.into())?.into());
+                if rule != head.stop || matches!(head.status, Status::Cancelled | Status::Failed) {
+                    let number = head.revision + 1;
+                    ledger.record(Entry::Stop(Revision { number, rule }));
+                    session.advance(&mut ledger).await?;
+                }
+                Ok(View::of(&session, &ledger, Detail::Full))
+            }
+        };
+        self.settled(self.change(attempt).await?, Detail::Full).await
+    }
+
+    /// Ends the session, unless it has ended, and keeps its result.
+    pub async fn cancel(self: &Arc<Self>) -> Result<View> {
+        let attempt = |session: Arc<Self>| async move {
+            let mut ledger = session.ledger().await?;
+            if !ledger.head.status.has_ended() {
+                ledger.end(Status::Cancelled, "The session was cancelled. PATCH its `stop` to continue it.");
+                session.save(&mut ledger).await?;
+                session.note_end(&ledger);
+            }
+            Ok(View::of(&session, &ledger, Detail::Full))
+        };
+        let view = self.change(attempt).await?;
+        // Asking for the result stores it. If that fails now, it happens when a client asks.
+        let _ = self.result().await;
+        Ok(self.view(Detail::Full).await.unwrap_or(view))
+    }
+}
+
+impl Sessions {
+    /// Removes a session, even a damaged one. Its name is free at once, and its space soon after.
+    pub async fn delete(self: &Arc<Self>, owner: &str, id: &str) -> Result<()> {
+        let id = Uuid::try_parse(id).map_err(|_| Error::NotFound)?;
+        self.store.find(id).await?.filter(|stored| stored.owner == owner).ok_or(Error::NotFound)?;
+        let sessions = Arc::clone(self);
+        self.detached(async move {
+            sessions.hide(id, None).await?;
+            sessions.purge_soon(id);
+            Ok(())
+        })
+        .await
+    }
+
+    /// False if the session has moved on from a given version.
+    pub(super) async fn hide(&self, id: Uuid, version: Option<u64>) -> Result<bool> {
+        let is_hidden = self.store.write(Write::Hide { id, version }).await;
+        if let Some((_, session)) = self.resident.remove_if(&id, |_, _| matches!(is_hidden, Ok(true))) {
+            session.ledger.lock().await.forget();
+            session.wake_waiters();
+        }
+        Ok(is_hidden?)
+    }
+}

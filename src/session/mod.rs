@@ -1,0 +1,186 @@
+//! Sessions: each joins a solver to its journal in the store.
+//!
+//! A session's [`ledger`] holds what clients see, and is cheap to load. Its [`engine`] holds the solver, and is built
+//! only when a step or a result needs it. Both are caches of the journal, and may be dropped at any time.
+
+mod budget;
+mod checkpoint;
+mod create;
+mod digest;
+mod draft;
+mod engine;
+mod entry;
+mod error;
+mod export;
+mod faults;
+mod gather;
+mod handle;
+mod import;
+mod janitor;
+mod journal;
+mod leases;
+mod ledger;
+mod numbers;
+mod pool;
+mod record;
+mod result;
+mod settings;
+mod step;
+mod transcode;
+mod view;
+
+use std::sync::Arc;
+
+use dashmap::DashMap;
+use tokio::sync::Notify;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use uuid::Uuid;
+
+use budget::Budget;
+pub(crate) use budget::{Quota, Reservation};
+pub(crate) use error::Error;
+pub(crate) use handle::{Changes, Session};
+pub(crate) use journal::Calls;
+pub(crate) use leases::Pending;
+pub(crate) use numbers::{Doubles, Numbers};
+use pool::Pool;
+pub(crate) use pool::offload;
+pub(crate) use record::{Best, Call, Certificate, Head, Multipliers, Notice, Status, StopRule};
+pub(crate) use settings::{Settings, parse_duration};
+pub(crate) use view::{Detail, View};
+
+use crate::store::{Filter, OpenError, Store};
+use crate::wire::Limits;
+
+type Result<T> = std::result::Result<T, Error>;
+
+/// All sessions of one server.
+pub(crate) struct Sessions {
+    store: Store,
+    settings: Settings,
+    limits: Limits,
+    /// The sessions in memory. Clone a handle out of it, and never hold a guard across an await.
+    resident: DashMap<Uuid, Arc<Session>>,
+    budget: Arc<Budget>,
+    pool: Pool,
+    /// Sessions that each owner is creating, which the store does not count yet.
+    creating: Quota,
+    /// Work that must finish even if its client hangs up.
+    tasks: TaskTracker,
+    closing: CancellationToken,
+    /// Wakes the janitor early.
+    crowded: Notify,
+}
+
+impl Sessions {
+    /// Opens the store and starts the background work. `closing` cuts long steps short.
+    pub async fn open(
+        store: &str,
+        settings: Settings,
+        mut limits: Limits,
+        closing: CancellationToken,
+    ) -> std::result::Result<Arc<Self>, OpenError> {
+        let memory = settings.max_memory.unwrap_or_else(budget::default_limit);
+        limits.max_session_memory = limits.max_session_memory.min(memory);
+        let sessions = Arc::new(Self {
+            store: Store::open(store, memory).await?,
+            settings,
+            limits,
+            resident: DashMap::new(),
+            budget: Budget::new(memory),
+            pool: Pool::new(),
+            creating: Quota::default(),
+            tasks: TaskTracker::new(),
+            closing,
+            crowded: Notify::new(),
+        });
+        sessions.start_janitor();
+        Ok(sessions)
+    }
+
+    pub fn limits(&self) -> &Limits {
+        &self.limits
+    }
+
+    /// Another owner's session is not found.
+    pub async fn get(self: &Arc<Self>, owner: &str, id: &str) -> Result<Arc<Session>> {
+        let id = Uuid::try_parse(id).map_err(|_| Error::NotFound)?;
+        if let Some(session) = self.find_resident(id) {
+            return if session.owner == owner { Ok(session) } else { Err(Error::NotFound) };
+        }
+        let stored = self.store.find(id).await?.filter(|stored| stored.owner == owner);
+        Ok(self.admit(Session::load(self, stored.ok_or(Error::NotFound)?).await?))
+    }
+
+    fn find_resident(&self, id: Uuid) -> Option<Arc<Session>> {
+        self.resident.get(&id).map(|session| Arc::clone(&session))
+    }
+
+    /// Of two loads of one session, the first to arrive here is the one that both use.
+    fn admit(&self, session: Session) -> Arc<Session> {
+        let session = Arc::clone(&self.resident.entry(session.id).or_insert_with(|| Arc::new(session)));
+        if self.resident.len() > janitor::MOST_RESIDENT {
+            self.crowded.notify_one();
+        }
+        session
+    }
+
+    /// One page of an owner's sessions, newest first, straight from the store.
+    pub async fn list(
+        &self,
+        owner: &str,
+        status: Option<Status>,
+        name: Option<&str>,
+        before: Option<Uuid>,
+        limit: usize,
+    ) -> Result<Vec<View>> {
+        let filter = Filter { owner, status: status.map(Status::name), name, before, limit };
+        self.store.list(filter).await?.into_iter().map(View::of_stored).collect()
+    }
+
+    /// Takes memory from the server's budget, sending idle sessions away if need be.
+    pub async fn reserve(&self, bytes: usize) -> Result<Reservation> {
+        let mut reservation = self.budget.nothing();
+        self.enlarge(&mut reservation, bytes).await?;
+        Ok(reservation)
+    }
+
+    /// Like `reserve`, for more on top of what a reservation holds.
+    pub async fn enlarge(&self, reservation: &mut Reservation, bytes: usize) -> Result<()> {
+        if !reservation.try_resize(bytes) {
+            self.make_room(bytes.saturating_sub(reservation.bytes())).await;
+        }
+        if reservation.try_resize(bytes) { Ok(()) } else { Err(Error::OutOfMemory(self.budget.limit())) }
+    }
+
+    /// The whole budget, which `--max-memory` sets.
+    pub fn max_memory(&self) -> usize {
+        self.budget.limit()
+    }
+
+    /// Whether answers can be stored now.
+    pub async fn check(&self) -> Result<()> {
+        Ok(self.store.check().await?)
+    }
+
+    /// Runs `work` to its end even if the caller is dropped.
+    async fn detached<T: Send + 'static>(&self, work: impl Future<Output = Result<T>> + Send + 'static) -> Result<T> {
+        self.tasks.spawn(tracing::Instrument::in_current_span(work)).await?
+    }
+
+    /// Waits for the work under way, and saves the solvers that would take long to rebuild.
+    pub async fn drain(&self) {
+        self.closing.cancel();
+        self.tasks.close();
+        self.tasks.wait().await;
+        for session in self.least_recently_used() {
+            session.unload().await;
+        }
+    }
+
+    pub async fn close(&self) {
+        self.resident.clear();
+        self.store.close().await;
+    }
+}

@@ -1,0 +1,279 @@
+//! The records of journals and exports. Every later release must read them: add only optional fields, and rename none.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{Doubles, Numbers};
+use crate::model::{self, Iterate, Problem, Sense, Solution, Step, Stop, Warning};
+
+/// `waiting` for an answer, `computing` a long step, or why the session has ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Status {
+    Waiting,
+    #[default]
+    Computing,
+    Converged,
+    TargetReached,
+    CallLimit,
+    Stalled,
+    Unbounded,
+    Infeasible,
+    Cancelled,
+    Failed,
+}
+
+impl Status {
+    pub const ALL: [Self; 10] = [
+        Self::Waiting,
+        Self::Computing,
+        Self::Converged,
+        Self::TargetReached,
+        Self::CallLimit,
+        Self::Stalled,
+        Self::Unbounded,
+        Self::Infeasible,
+        Self::Cancelled,
+        Self::Failed,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Waiting => "waiting",
+            Self::Computing => "computing",
+            Self::Converged => "converged",
+            Self::TargetReached => "target_reached",
+            Self::CallLimit => "call_limit",
+            Self::Stalled => "stalled",
+            Self::Unbounded => "unbounded",
+            Self::Infeasible => "infeasible",
+            Self::Cancelled => "cancelled",
+            Self::Failed => "failed",
+        }
+    }
+
+    pub fn has_ended(self) -> bool {
+        !matches!(self, Self::Waiting | Self::Computing)
+    }
+}
+
+impl From<model::Status> for Status {
+    fn from(status: model::Status) -> Self {
+        match status {
+            model::Status::Waiting => Self::Waiting,
+            model::Status::Converged => Self::Converged,
+            model::Status::TargetReached => Self::TargetReached,
+            model::Status::CallLimit => Self::CallLimit,
+            model::Status::Stalled => Self::Stalled,
+            model::Status::Unbounded => Self::Unbounded,
+            model::Status::Infeasible => Self::Infeasible,
+            model::Status::Failed => Self::Failed,
+        }
+    }
+}
+
+/// A change of status that no other entry implies.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Transition {
+    pub status: Status,
+    pub message: Option<String>,
+}
+
+/// The stopping rule in force.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+pub(crate) struct StopRule {
+    pub tolerance: f64,
+    pub max_calls: u64,
+    pub target: Option<f64>,
+}
+
+impl From<Stop> for StopRule {
+    fn from(Stop { tolerance, max_calls, target }: Stop) -> Self {
+        Self { tolerance, max_calls, target }
+    }
+}
+
+impl From<StopRule> for Stop {
+    fn from(StopRule { tolerance, max_calls, target }: StopRule) -> Self {
+        Self { tolerance, max_calls, target }
+    }
+}
+
+/// The session's `number`th change of its stopping rule.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Revision {
+    pub number: u64,
+    pub rule: StopRule,
+}
+
+/// Something about the oracle's answers that its author should know.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[schema(as = Warning)]
+pub(crate) struct Notice {
+    pub code: String,
+    pub detail: String,
+}
+
+impl From<&Warning> for Notice {
+    fn from(warning: &Warning) -> Self {
+        Self { code: warning.code.clone(), detail: warning.detail.clone() }
+    }
+}
+
+/// The summary of one oracle call.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[schema(as = Iterate)]
+pub(crate) struct Call {
+    /// Counts from 1, and equals the id of the request.
+    pub call: u64,
+    /// `start`, `serious`, `null`, `search`, `check`, `infeasible` or `failed`. More kinds may be added.
+    pub step: String,
+    /// The objective at this call's point.
+    pub f: Option<f64>,
+    pub best_f: Option<f64>,
+    /// The improvement that the model predicts for the next point.
+    pub predicted: Option<f64>,
+    /// The weight of the stabilizing term.
+    pub weight: Option<f64>,
+    /// The size of the bundle.
+    pub cuts: u64,
+    pub solver_seconds: f64,
+    /// From the request to the last part of its answer.
+    pub oracle_seconds: f64,
+    /// Only with `x=true`.
+    #[serde(default, skip_serializing_if = "Option::is_none", skip_deserializing)]
+    pub x: Option<Doubles>,
+}
+
+impl Call {
+    pub(super) fn new(iterate: Iterate, solver_seconds: f64, oracle_seconds: f64) -> Self {
+        let Iterate { call, step, f, best_f, predicted, weight, cuts, .. } = iterate;
+        let step = match step {
+            Step::Start => "start",
+            Step::Serious => "serious",
+            Step::Null => "null",
+            Step::Search => "search",
+            Step::Check => "check",
+            Step::Infeasible => "infeasible",
+            Step::Failed => "failed",
+        };
+        let (step, cuts) = (step.to_owned(), cuts as u64);
+        Self { call, step, f, best_f, predicted, weight, cuts, solver_seconds, oracle_seconds, x: None }
+    }
+}
+
+/// The best point, and what is known about it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Best {
+    pub f: Option<f64>,
+    pub x: Option<Doubles>,
+    pub violation: Option<f64>,
+    pub certificate: Option<Certificate>,
+    pub bound: Option<f64>,
+    pub gap: Option<f64>,
+    pub multipliers: Option<Multipliers>,
+    /// One per component.
+    pub primal: Vec<Option<Numbers>>,
+}
+
+/// The promise f(y) >= f - error - slope * norm(y - x) for every feasible y, mirrored when maximizing.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+pub(crate) struct Certificate {
+    pub error: f64,
+    pub slope: f64,
+}
+
+/// The constraints' multipliers in the certificate.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub(crate) struct Multipliers {
+    /// Positive at an upper bound, negative at a lower one.
+    pub bounds: Doubles,
+    /// Positive at a row's upper side, negative at its lower one.
+    pub linear: Doubles,
+    /// Per cone, a point of that cone.
+    pub cones: Vec<Doubles>,
+    pub constraints: Doubles,
+}
+
+impl From<Solution> for Best {
+    fn from(solution: Solution) -> Self {
+        let Solution { f, x, violation, certificate, bound, gap, multipliers, primal, .. } = solution;
+        let multipliers = multipliers.map(|all| Multipliers {
+            bounds: all.bounds.into(),
+            linear: all.linear.into(),
+            cones: all.cones.into_iter().map(Doubles::from).collect(),
+            constraints: all.constraints.into(),
+        });
+        let certificate = certificate.map(|promise| Certificate { error: promise.error, slope: promise.slope });
+        let primal = primal.into_iter().map(|part| part.map(Numbers::from)).collect();
+        Self { f, x: x.map(Doubles::from), violation, certificate, bound, gap, multipliers, primal }
+    }
+}
+
+impl Best {
+    /// About how many bytes its vectors take.
+    pub fn bytes(&self) -> usize {
+        let primal: usize = self.primal.iter().flatten().map(Numbers::count).sum();
+        8 * (2 * self.x.as_ref().map_or(0, |x| x.len()) + primal)
+    }
+}
+
+/// What the journal's entries do not say. An export carries it beside them. Times are Unix seconds.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Totals {
+    pub created: f64,
+    pub updated: f64,
+    /// When the open request was made, and when its last part came.
+    pub asked: f64,
+    pub answered: f64,
+    pub serious_steps: u64,
+    pub null_steps: u64,
+    pub best_f: Option<f64>,
+    pub solver_seconds: f64,
+    pub oracle_seconds: f64,
+    pub warnings: Vec<Notice>,
+    /// Tells the spec's `warm_start` from any other.
+    pub warm_start: Option<String>,
+}
+
+/// All that a view needs but x, rewritten with every commit.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Head {
+    pub status: Status,
+    pub message: Option<String>,
+    pub method: String,
+    pub maximizes: bool,
+    pub dimension: usize,
+    pub components: usize,
+    pub constraints: usize,
+    pub stop: StopRule,
+    /// How many times the stopping rule was changed.
+    pub revision: u64,
+    pub calls: u64,
+    pub predicted: Option<f64>,
+    /// The entry that holds the result of the present end.
+    pub result_seq: Option<u64>,
+    /// The memory that the bundle was fitted to, which a replay must fit it to again.
+    pub memory: usize,
+    pub totals: Totals,
+}
+
+impl Head {
+    pub(super) fn new(problem: &Problem, memory: usize) -> Self {
+        Self {
+            method: problem.method.name().to_owned(),
+            maximizes: problem.sense == Sense::Max,
+            dimension: problem.x0.len(),
+            components: problem.components,
+            constraints: problem.constraints,
+            stop: problem.stop.into(),
+            memory,
+            ..Self::default()
+        }
+    }
+
+    /// The id of the open request, or of the next one.
+    pub fn request(&self) -> u64 {
+        self.calls + 1
+    }
+}

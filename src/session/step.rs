@@ -1,0 +1,237 @@
+//! Takes a step and commits it.
+//!
+//! A short step is committed together with its answer. A long one has its answer committed first, as `computing`, and
+//! goes on in the background, where it can be cancelled and from where any replica can take it up after a crash.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::OwnedMutexGuard;
+use tokio::time::{Instant, timeout};
+use tokio_util::sync::CancellationToken;
+
+use super::engine::{Job, Report, Slot, contained};
+use super::entry::Entry;
+use super::ledger::Ledger;
+use super::{Error, Result, Session, Status, checkpoint, offload};
+use crate::solver::Solver;
+
+/// How long an answer waits for its step, in the hope of sharing its commit.
+const GRACE: Duration = Duration::from_millis(50);
+/// How long a step in the background waits before it tries again for the store or for memory.
+const RETRY: Duration = Duration::from_millis(500);
+
+type Held = OwnedMutexGuard<Slot>;
+
+/// A step on its way through the pool.
+struct Running {
+    job: Job,
+    abandon: CancellationToken,
+    outcome: Pin<Box<dyn Future<Output = Result<(Held, Result<Report>)>> + Send>>,
+}
+
+impl Session {
+    /// Commits the ledger's unsaved entries, with the step that they call for if that is short.
+    pub(super) async fn advance(self: &Arc<Self>, ledger: &mut Ledger) -> Result<()> {
+        if ledger.head.status != Status::Computing || ledger.is_stepping {
+            return self.save(ledger).await;
+        }
+        let job = Job::of(ledger);
+        if let Some(mut slot) = Arc::clone(&self.slot).try_lock_owned().ok().filter(|slot| slot.is_quick(&job)) {
+            let report = slot.step(self, &job);
+            return self.conclude(ledger, slot, report).await;
+        }
+        let mut running = self.start_step(job);
+        if let Ok(outcome) = timeout(GRACE, &mut running.outcome).await {
+            let (slot, report) = outcome?;
+            return self.conclude(ledger, slot, report).await;
+        }
+        ledger.is_stepping = true;
+        self.sessions.tasks.spawn(Arc::clone(self).finish_step(running));
+        self.save(ledger).await
+    }
+
+    pub(super) fn resume_step(self: &Arc<Self>, ledger: &mut Ledger) {
+        if ledger.head.status == Status::Computing && !ledger.is_stepping && !self.sessions.closing.is_cancelled() {
+            ledger.is_stepping = true;
+            self.sessions.tasks.spawn(Arc::clone(self).finish_step(self.start_step(Job::of(ledger))));
+        }
+    }
+
+    fn start_step(self: &Arc<Self>, job: Job) -> Running {
+        let abandon = self.sessions.closing.child_token();
+        let (session, token, work) = (Arc::clone(self), abandon.clone(), job.clone());
+        let outcome = Box::pin(async move {
+            let slot = Arc::clone(&session.slot).lock_owned().await;
+            session.compute(slot, &token, move |slot, session| slot.step(session, &work)).await
+        });
+        Running { job, abandon, outcome }
+    }
+
+    /// Works on the solver in the pool, with memory set aside for it first. `abandon` interrupts it.
+    pub(super) async fn compute<T: Send + 'static>(
+        self: &Arc<Self>,
+        mut slot: Held,
+        abandon: &CancellationToken,
+        work: impl FnOnce(&mut Slot, &Self) -> T + Send + 'static,
+    ) -> Result<(Held, T)> {
+        if slot.engine.is_none() {
+            self.sessions.enlarge(&mut slot.memory, Solver::least_bytes(&self.problem)).await?;
+        }
+        let (session, interrupt) = (Arc::clone(self), slot.interrupt.clone());
+        let computing = self.sessions.pool.run(slot.memory.bytes(), slot.last_seconds(), move || {
+            let outcome = work(&mut slot, &session);
+            (slot, outcome)
+        });
+        tokio::pin!(computing);
+        tokio::select! {
+            biased;
+            () = abandon.cancelled() => {
+                interrupt.raise();
+                computing.await
+            }
+            outcome = &mut computing => outcome,
+        }
+    }
+
+    /// Commits a step's outcome. The solver is kept only if it then matches the journal.
+    async fn conclude(self: &Arc<Self>, ledger: &mut Ledger, mut slot: Held, report: Result<Report>) -> Result<()> {
+        let is_answer_stored = ledger.unsaved().0 == 0;
+        let entered = match report {
+            _ if slot.interrupt.is_raised() => Err(Error::ShuttingDown),
+            Ok(report) => Ok(offload(8 * ledger.head.dimension, || report.enter(ledger))),
+            Err(Error::Panicked) => Ok(ledger.end(
+                Status::Failed,
+                "The solver met a fault of its own, which the server's log describes. The result holds the best point \
+                 so far, and a new session can warm start from this one, best with another method.",
+            )),
+            Err(error @ (Error::Input(_) | Error::Damaged(_))) if is_answer_stored => {
+                Ok(ledger.end(Status::Failed, format!("The solver cannot go on: {error}")))
+            }
+            Err(error) => Err(error),
+        };
+        let saved = match entered {
+            Ok(()) => self.save(ledger).await,
+            failed => failed,
+        };
+        if saved.is_err() {
+            slot.clear();
+            return saved;
+        }
+        self.note_end(ledger);
+        if self.sessions.budget.used() > self.sessions.budget.limit() {
+            self.sessions.crowded.notify_one();
+        }
+        if slot.engine.as_ref().is_some_and(|engine| engine.is_worth_saving(10.0, 0.1)) {
+            let session = Arc::clone(self);
+            self.sessions.tasks.spawn(async move { session.save_solver(slot, false).await });
+        }
+        Ok(())
+    }
+
+    pub(super) fn note_end(&self, ledger: &Ledger) {
+        let (status, calls) = (ledger.head.status, ledger.head.calls);
+        if status.has_ended() {
+            metrics::counter!("cutplane_sessions_ended_total", "status" => status.name()).increment(1);
+            tracing::info!(session = %self.id, status = status.name(), calls, "session ended");
+        }
+    }
+
+    /// Sees the status `computing` through to its end, whatever happens to the session meanwhile.
+    async fn finish_step(self: Arc<Self>, mut running: Running) {
+        loop {
+            let outcome = tokio::select! {
+                outcome = &mut running.outcome => outcome,
+                () = self.until_obsolete(&running.job) => {
+                    running.abandon.cancel();
+                    (&mut running.outcome).await
+                }
+            };
+            let mut ledger = self.ledger.lock().await;
+            match self.commit_late(&mut ledger, &running.job, outcome).await {
+                Ok(()) | Err(Error::Raced | Error::NotFound | Error::ShuttingDown) => {}
+                Err(error) => {
+                    tracing::warn!(session = %self.id, %error, "a step waits to be tried again");
+                    drop(ledger);
+                    self.sessions.closing.run_until_cancelled(tokio::time::sleep(RETRY)).await;
+                    ledger = self.ledger.lock().await;
+                }
+            }
+            // If the store is down, the next client to look at the session takes the step up again.
+            let is_due = ledger.refresh(&self).await.is_ok() && ledger.head.status == Status::Computing;
+            if !is_due || self.sessions.closing.is_cancelled() {
+                ledger.is_stepping = false;
+                return;
+            }
+            running = self.start_step(Job::of(&ledger));
+        }
+    }
+
+    /// Returns once the session was cancelled, deleted or given a new rule, or another replica has taken the step.
+    async fn until_obsolete(self: &Arc<Self>, job: &Job) {
+        let mut changes = self.changes();
+        loop {
+            let mut ledger = self.ledger.lock().await;
+            match ledger.refresh(self).await {
+                Ok(()) if ledger.head.status != Status::Computing || !job.fits(&ledger) => return,
+                Err(Error::NotFound) => return,
+                _ => drop(ledger),
+            }
+            if !changes.wait(Instant::now() + RETRY).await && self.sessions.closing.is_cancelled() {
+                return;
+            }
+        }
+    }
+
+    async fn commit_late(
+        self: &Arc<Self>,
+        ledger: &mut Ledger,
+        job: &Job,
+        outcome: Result<(Held, Result<Report>)>,
+    ) -> Result<()> {
+        let (mut slot, report) = outcome?;
+        let fits = ledger.refresh(self).await.inspect_err(|_| slot.clear()).map(|()| job.fits(ledger))?;
+        if fits && ledger.head.status == Status::Computing {
+            return self.conclude(ledger, slot, report).await;
+        }
+        slot.clear();
+        // An interrupted solver has seen the last answer, which a replay would leave out.
+        if let Ok(Report { best: Some(best), best_f, .. }) = report
+            && (fits && ledger.head.status == Status::Cancelled && ledger.head.result_seq.is_none())
+        {
+            ledger.head.totals.best_f = best_f;
+            ledger.record(Entry::Result(Box::new(best)));
+            self.save(ledger).await?;
+        }
+        Ok(())
+    }
+
+    /// Writes a checkpoint. The solver is free again, or dropped, before the store is written to.
+    async fn save_solver(&self, mut slot: Held, then_drop: bool) {
+        let copying = tokio::task::spawn_blocking(move || {
+            let copy = slot.engine.as_mut().and_then(|engine| {
+                engine.replay_seconds = 0.0;
+                contained(|| Ok((engine.solver.calls(), engine.revision, engine.solver.checkpoint()))).ok()
+            });
+            if then_drop {
+                slot.clear();
+            }
+            copy
+        });
+        if let Ok(Some((calls, revision, state))) = copying.await
+            && let Err(error) = checkpoint::store(self, calls, revision, state).await
+        {
+            tracing::warn!(session = %self.id, %error, "a checkpoint was not stored");
+        }
+    }
+
+    /// Drops the solver, unless it is at work, and leaves a checkpoint if a replay would be slower.
+    pub(super) async fn unload(&self) {
+        let Ok(mut slot) = Arc::clone(&self.slot).try_lock_owned() else { return };
+        match &slot.engine {
+            Some(engine) if engine.is_worth_saving(2.0, 0.005) => self.save_solver(slot, true).await,
+            _ => slot.clear(),
+        }
+    }
+}

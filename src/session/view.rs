@@ -1,0 +1,50 @@
+//! What a client sees of a session at one moment.
+
+use uuid::Uuid;
+
+use super::ledger::{Ledger, read_head};
+use super::record::Head;
+use super::{Doubles, Pending, Result, Session, Status};
+use crate::store::{Stored, now};
+
+/// A sum's list of open components is cut to this, unless all are asked for.
+const SHORT_LIST: usize = 1000;
+
+pub(crate) struct View {
+    pub id: Uuid,
+    pub name: Option<String>,
+    pub head: Head,
+    pub x: Option<Doubles>,
+    pub pending: Option<Pending>,
+}
+
+/// How much a view holds of the open request.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Detail {
+    /// No x, and a short list of open components.
+    Brief,
+    /// x, and a short list.
+    Point,
+    /// x, and every open component.
+    Full,
+}
+
+impl View {
+    pub(super) fn of(session: &Session, ledger: &Ledger, detail: Detail) -> Self {
+        let Ledger { head, open, .. } = ledger;
+        let is_waiting = head.status == Status::Waiting;
+        let most_listed = if detail == Detail::Full { usize::MAX } else { SHORT_LIST };
+        let pending = || open.leases.pending(&open.gathered, head, most_listed, now());
+        Self {
+            id: session.id,
+            name: session.name.clone(),
+            head: head.clone(),
+            x: open.x.clone().filter(|_| is_waiting && detail != Detail::Brief),
+            pending: (is_waiting && head.components > 1).then(pending),
+        }
+    }
+
+    pub(super) fn of_stored(stored: Stored) -> Result<Self> {
+        Ok(Self { id: stored.id, name: stored.name, head: read_head(&stored.head)?, x: None, pending: None })
+    }
+}
