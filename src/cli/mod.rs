@@ -1,5 +1,6 @@
 //! The command line.
 
+mod client;
 mod log;
 mod serve;
 
@@ -18,6 +19,8 @@ struct Arguments {
 enum Command {
     /// Run the HTTP service
     Serve(Box<serve::Serve>),
+    #[command(flatten)]
+    Client(client::Command),
 }
 
 /// The binary's `main`, which is no part of the library's interface.
@@ -25,5 +28,6 @@ enum Command {
 pub fn command_line() -> ExitCode {
     match Arguments::parse().command {
         Command::Serve(serve) => serve.run(),
+        Command::Client(command) => command.run(),
     }
 }

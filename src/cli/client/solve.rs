@@ -1,0 +1,199 @@
+//! `cutplane solve`: carries requests to a program and its answers back.
+
+use std::ffi::OsString;
+use std::io::{self, Read, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use serde_json::value::RawValue;
+use ureq::http::Method;
+
+use super::connection::{Connection, Location};
+use super::program::{Program, misprint};
+use super::progress::Progress;
+use super::transfer::open_input;
+use super::view::{Pending, View};
+use super::{Failure, Result, interrupt, say};
+use crate::model::{Part, Problem};
+use crate::wire::{self, Encoding, Limits, Parts, Posted, Spec};
+
+const PROTOCOL: &str = "\
+For each point the program gets one line on standard input, and prints and flushes one line:
+
+  in:   {\"request\":1,\"x\":[0.0,0.0]}
+  out:  {\"f\": 4.0, \"g\": [-1.0, 0.0]}
+
+The result is printed as JSON. The exit code is 0 if the problem was solved, 3 if it ended unsolved, and 1 on an error.";
+
+#[derive(clap::Args)]
+#[command(after_help = PROTOCOL)]
+pub(in crate::cli) struct Solve {
+    /// The problem as JSON, such as {"x0": [0, 0]}; - for standard input
+    spec: PathBuf,
+    /// The session's name, in place of the spec's. With --store or --url, the same command then resumes it
+    #[arg(long)]
+    name: Option<String>,
+    #[command(flatten)]
+    location: Location,
+    /// The oracle and its arguments
+    #[arg(last = true, required = true, value_name = "PROGRAM")]
+    program: Vec<OsString>,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+impl Solve {
+    pub(super) fn run(self) -> Result<ExitCode> {
+        let mut spec = self.read_spec()?;
+        let mut server = self.location.connect_with(Some("memory"), self.limits.clone())?;
+        let mut view = self.open(&server, &mut spec)?;
+        interrupt::listen().map_err(|error| Failure::Plain(format!("cannot listen for Ctrl-C: {error}")))?;
+        server.be_patient();
+
+        let outcome = self.drive(&server, &spec.problem, &mut view);
+        if outcome.is_ok() {
+            say(&view.summary());
+            print_result(&server, &view)?;
+        } else if view.calls > 0 {
+            self.leave(&mut server, &view);
+        }
+        outcome.map(|()| view.exit_code())
+    }
+
+    fn read_spec(&self) -> Result<Spec> {
+        let in_file = |error: &dyn std::fmt::Display| Failure::Plain(format!("{}: {error}", self.spec.display()));
+        let mut text = Vec::new();
+        let longest = (self.limits.max_body as u64).saturating_add(1);
+        open_input(&self.spec)?.take(longest).read_to_end(&mut text).map_err(|error| in_file(&error))?;
+        self.check_size(&text).map_err(|error| in_file(&error))?;
+        let spec = wire::read_spec(&text, Encoding::Json, &self.limits).map_err(|error| in_file(&error))?;
+        Ok(Spec { name: self.name.clone().or(spec.name), ..spec })
+    }
+
+    fn check_size(&self, text: &[u8]) -> std::result::Result<(), String> {
+        let most = self.limits.max_body;
+        if text.len() <= most {
+            Ok(())
+        } else {
+            Err(format!("this is past the limit of {most} bytes; raise --max-body"))
+        }
+    }
+
+    /// Creates the session, or resumes the one of its name under the spec's stopping rule.
+    fn open(&self, server: &Connection, spec: &mut Spec) -> Result<View> {
+        let create = |spec: &Spec| server.call(&Method::POST, "/v1/sessions", &Encoding::MessagePack.encode(spec));
+        let Some(existing) = spec.name.as_deref().map(|name| server.find_named(name)).transpose()?.flatten() else {
+            let view: View = create(spec)?;
+            if self.location.is_durable() && spec.name.is_none() {
+                say(&format!(
+                    "session {} has no name, so this command cannot resume it; give --name for that",
+                    view.id
+                ));
+            }
+            return Ok(view);
+        };
+        // With the session's own rule, the server refuses the spec only if the problem itself differs.
+        let wanted = std::mem::replace(&mut spec.problem.stop, existing.stop);
+        let view: View = create(spec)?;
+        say(&format!("resuming session {} after {} calls", view.id, view.calls));
+        // This also reopens a session that was cancelled or has failed.
+        server.call(&Method::PATCH, &view.path(), &Encoding::MessagePack.encode(&serde_json::json!({"stop": wanted})))
+    }
+
+    /// Answers until the session ends. `view` is kept current, for the caller to report on a failure too.
+    fn drive(&self, server: &Connection, problem: &Problem, view: &mut View) -> Result<()> {
+        let (mut program, mut progress) = (None, Progress::new());
+        loop {
+            progress.show(view);
+            if view.has_ended() {
+                program.into_iter().for_each(Program::finish);
+                return Ok(());
+            }
+            interrupt::check()?;
+            let Some((request, x)) = view.request.as_ref().and_then(|request| Some((request.id, request.x.as_ref()?)))
+            else {
+                *view = server.get(&format!("{}?after={}&wait=1", view.path(), view.calls))?;
+                continue;
+            };
+            let program = match &mut program {
+                Some(running) => running,
+                none => none.insert(Program::start(&self.program, self.limits.max_body)?),
+            };
+            let line = program.ask(request, x.get())?;
+            let mut answer = self.read_line(&line, request, problem).map_err(|cause| misprint(&line, cause))?;
+            view.pending.iter().for_each(|pending| keep_pending(&mut answer, pending));
+
+            let answers = format!("{}/answers", view.path());
+            *view = match server.call(&Method::POST, &answers, &Encoding::MessagePack.encode(&answer)) {
+                // Someone else has answered or cancelled meanwhile.
+                Err(Failure::Refused { status: 409, detail }) => {
+                    say(&format!("warning: {detail}"));
+                    server.get(&view.path())?
+                }
+                Err(Failure::Refused { status: 400 | 413 | 422, detail }) => return Err(misprint(&line, detail)),
+                reply => reply?,
+            };
+        }
+    }
+
+    fn read_line(&self, line: &[u8], request: u64, problem: &Problem) -> std::result::Result<Posted, String> {
+        self.check_size(line)?;
+        let answer = wire::read_answer_to(request, line, Encoding::Json, problem, &self.limits).map_err(|error| {
+            let hint = "Print each answer as JSON on one line, and all else on standard error.";
+            if error.status == 400 { format!("{error}. {hint}") } else { error.to_string() }
+        })?;
+        if answer.request != request {
+            return Err(format!("this answers request {}, but request {request} was asked", answer.request));
+        }
+        if let Parts::Components(parts) = &answer.parts {
+            if parts.len() < problem.components {
+                return Err(format!(
+                    "this answers {} of {} components; put all on one line",
+                    parts.len(),
+                    problem.components
+                ));
+            }
+            if answer.constraints.len() < problem.constraints
+                && parts.iter().all(|(_, part)| matches!(part, Part::Value(_)))
+            {
+                return Err(format!("this lacks the spec's {} `constraints`", problem.constraints));
+            }
+        }
+        Ok(answer)
+    }
+
+    /// Saves what can be saved of a run that was cut short.
+    fn leave(&self, server: &mut Connection, view: &View) {
+        server.be_impatient();
+        if print_result(server, view).is_ok() {
+            say(&format!("the result is the best of {} calls so far", view.calls));
+        }
+        say(if self.location.is_durable() && view.name.is_some() {
+            "every answer is stored: run the same command again to resume"
+        } else {
+            "with --store sqlite:FILE and --name NAME, a run can be resumed"
+        });
+    }
+}
+
+/// Drops what other workers have answered already, with which a new evaluation need not agree to the bit.
+fn keep_pending(answer: &mut Posted, pending: &Pending) {
+    if let Parts::Components(parts) = &mut answer.parts {
+        // A long list is cut short in replies.
+        if pending.components.len() == pending.count {
+            parts.retain(|(index, _)| pending.components.binary_search(index).is_ok());
+        }
+        if !pending.constraints {
+            answer.constraints.clear();
+        }
+    }
+}
+
+fn print_result(server: &Connection, view: &View) -> Result<()> {
+    let result: Box<RawValue> = server.get(&format!("{}/result", view.path()))?;
+    match writeln!(io::stdout(), "{}", result.get()) {
+        // The exit code still tells whether the problem was solved.
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        written => Ok(written?),
+    }
+}

@@ -1,0 +1,11 @@
+//! The commands, run as a user runs them.
+#![cfg(unix)]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod desk;
+mod readme;
+mod resume;
+mod sessions;
+mod solve;
