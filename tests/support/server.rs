@@ -17,12 +17,18 @@ pub struct Launch {
     listen: String,
     flags: Vec<String>,
     variables: Vec<(String, String)>,
-    ulimit: Option<String>,
+    wrapper: Vec<String>,
 }
 
 impl Launch {
     pub fn on(store: &Store) -> Self {
-        Self { store: store.clone(), listen: "127.0.0.1:0".to_owned(), flags: vec![], variables: vec![], ulimit: None }
+        Self {
+            store: store.clone(),
+            listen: "127.0.0.1:0".to_owned(),
+            flags: vec![],
+            variables: vec![],
+            wrapper: vec![],
+        }
     }
 
     pub fn listen(self, address: &str) -> Self {
@@ -41,14 +47,19 @@ impl Launch {
 
     /// The arguments of the shell's `ulimit`, such as `-d 500000`.
     pub fn ulimit(self, limit: &str) -> Self {
-        Self { ulimit: Some(limit.to_owned()), ..self }
+        self.through(&["sh", "-c", &format!("ulimit {limit} && exec \"$0\" \"$@\"")])
+    }
+
+    /// A command that is given the server's as further arguments, and becomes it.
+    pub fn through(mut self, wrapper: &[&str]) -> Self {
+        self.wrapper.extend(wrapper.iter().map(ToString::to_string));
+        self
     }
 
     fn command(&self) -> Command {
-        let mut command = Command::new(if self.ulimit.is_some() { "sh" } else { BINARY });
-        if let Some(limit) = &self.ulimit {
-            command.args(["-c", &format!("ulimit {limit} && exec \"$0\" \"$@\""), BINARY]);
-        }
+        let mut words = self.wrapper.iter().map(String::as_str).chain([BINARY]);
+        let mut command = Command::new(words.next().unwrap());
+        command.args(words);
         for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("CUTPLANE_")) {
             command.env_remove(name);
         }

@@ -1,0 +1,162 @@
+//! A client's own record of one session, against which the server's is audited.
+
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+
+use crate::support::{Bowl, Client, PATIENCE, Reply, Server, numbers, path_of, point_of};
+
+const DIMENSION: usize = 8;
+
+/// Why a request has to be sent again.
+#[derive(Debug, PartialEq)]
+pub enum Setback {
+    NoReply,
+    /// A 503 with `Retry-After`, and this code.
+    Refused(String),
+}
+
+#[derive(Clone)]
+pub struct Run {
+    seed: u64,
+    bowl: Bowl,
+    /// Whether the function is a sum, whose answers are sent in two halves.
+    is_sum: bool,
+    has_sent_half: bool,
+    /// The last that the server gave; null before the session is created.
+    pub view: Value,
+    /// The points whose answers the server has acknowledged.
+    pub acknowledged: Vec<Vec<f64>>,
+}
+
+impl Run {
+    pub fn new(seed: u64) -> Self {
+        let bowl = Bowl::new(DIMENSION, seed);
+        Self { seed, bowl, is_sum: false, has_sent_half: false, view: Value::Null, acknowledged: Vec::new() }
+    }
+
+    pub fn of_sum(seed: u64) -> Self {
+        Self { is_sum: true, ..Self::new(seed) }
+    }
+
+    /// A run that has had so many calls.
+    pub fn started(client: &Client, seed: u64, calls: usize) -> Self {
+        let mut run = Self::new(seed);
+        while run.acknowledged.len() < calls || run.view["status"] != "waiting" {
+            run.step(client);
+        }
+        run
+    }
+
+    pub fn has_ended(&self) -> bool {
+        !matches!(self.view["status"].as_str(), None | Some("waiting" | "computing"))
+    }
+
+    pub fn path(&self) -> String {
+        path_of(&self.view)
+    }
+
+    /// The next answer to send.
+    pub fn answer(&self) -> Value {
+        let x = point_of(&self.view);
+        let mut answer = match (self.is_sum, self.has_sent_half) {
+            (false, _) => self.bowl.answer(&x),
+            (true, false) => self.bowl.components(0..DIMENSION / 2, &x),
+            (true, true) => self.bowl.components(DIMENSION / 2..DIMENSION, &x),
+        };
+        answer["request"] = self.view["request"]["id"].clone();
+        answer
+    }
+
+    /// Sends the next request. After a setback, the next call sends the same one again.
+    pub fn try_step(&mut self, client: &Client) -> Result<(), Setback> {
+        self.view = match self.view["status"].as_str() {
+            None => {
+                let mut spec = self.bowl.spec();
+                spec["name"] = json!(format!("run {}", self.seed));
+                spec["components"] = json!(if self.is_sum { DIMENSION } else { 1 });
+                view_in(client.try_send("POST", "/v1/sessions", spec.to_string()))?
+            }
+            Some("waiting") => {
+                let view = view_in(client.try_send("POST", &(self.path() + "/answers"), self.answer().to_string()))?;
+                self.has_sent_half = self.is_sum && !self.has_sent_half;
+                if !self.has_sent_half {
+                    self.acknowledged.push(point_of(&self.view));
+                }
+                view
+            }
+            Some("computing") => view_in(client.try_send("GET", &(self.path() + "?wait=10"), ""))?,
+            Some(_) => panic!("the session has ended: {}", self.view),
+        };
+        assert!(self.view["status"] == "computing" || self.view["calls"] == self.acknowledged.len(), "{}", self.view);
+        Ok(())
+    }
+
+    #[track_caller]
+    pub fn step(&mut self, client: &Client) {
+        self.try_step(client).unwrap();
+    }
+
+    /// Runs to the end, on a server that must not fail.
+    pub fn finish(&mut self, client: &Client) {
+        while !self.has_ended() {
+            self.step(client);
+        }
+    }
+
+    /// Runs to the end as a client that retries does, and gives its setbacks. `client` is asked before each request.
+    pub fn finish_retrying(&mut self, mut client: impl FnMut() -> Client) -> Vec<Setback> {
+        let (mut setbacks, mut progressed) = (Vec::new(), Instant::now());
+        while !self.has_ended() {
+            match self.try_step(&client()) {
+                Ok(()) => progressed = Instant::now(),
+                Err(setback) => {
+                    assert!(progressed.elapsed() < PATIENCE, "{setback:?} for too long");
+                    setbacks.push(setback);
+                    sleep(Duration::from_millis(5));
+                }
+            }
+        }
+        setbacks
+    }
+
+    /// Each stored call's number, kind, point and value.
+    fn history(&self, client: &Client) -> Vec<[Value; 4]> {
+        let page = client.read(&self.view, "/iterates?x=true");
+        let row = |iterate: &Value| ["call", "step", "x", "f"].map(|field| iterate[field].clone());
+        page["iterates"].as_array().unwrap().iter().map(row).collect()
+    }
+}
+
+fn view_in(reply: Result<Reply, ureq::Error>) -> Result<Value, Setback> {
+    let reply = reply.map_err(|_| Setback::NoReply)?;
+    if reply.status != 503 {
+        return Ok(reply.json(if reply.status == 201 { 201 } else { 200 }));
+    }
+    let code = reply.json(503)["code"].as_str().unwrap().to_owned();
+    assert!(reply.problem(503, &code)["detail"].as_str().unwrap().contains("again"), "{}", reply.text());
+    Err(Setback::Refused(code))
+}
+
+/// Each run is at its optimum, and its stored calls are those acknowledged, once each, and those of an unbroken run.
+pub fn audit(client: &Client, runs: &[Run]) {
+    let unbroken = Server::in_memory();
+    for run in runs {
+        let result = client.read(&run.view, "/result");
+        assert!(result["status"] == "converged" && result["f"].as_f64().unwrap() < 1e-5, "{result}");
+
+        let history = run.history(client);
+        assert_eq!(history.iter().map(|[_, _, x, _]| numbers(x)).collect::<Vec<_>>(), run.acknowledged);
+
+        let mut twin = Run { is_sum: run.is_sum, ..Run::new(run.seed) };
+        twin.finish(&unbroken);
+        assert_eq!(history, twin.history(&unbroken), "run {}", run.seed);
+    }
+}
+
+/// Finishes a run without any further setback, and audits it.
+pub fn finish_and_audit(client: &Client, mut run: Run) {
+    run.finish(client);
+    audit(client, &[run]);
+}
