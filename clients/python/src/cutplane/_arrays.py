@@ -1,0 +1,119 @@
+"""Numpy and scipy.sparse arrays to and from their MessagePack forms. They are recognized by their methods."""
+
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+class Sparse(Protocol):
+    """Any matrix or array of scipy.sparse."""
+
+    def tocoo(self) -> Any: ...
+
+
+Array: TypeAlias = NDArray[np.float64]
+Data: TypeAlias = ArrayLike | Sparse
+Wire: TypeAlias = dict[str, Any]
+
+DOUBLE = np.dtype("<f8")
+
+
+def is_sparse(value: object) -> bool:
+    return hasattr(value, "tocoo")
+
+
+def doubles(value: Any, name: str) -> Array:
+    """Any real array-like as a dense array of doubles."""
+    try:
+        array = np.asarray(value.toarray() if is_sparse(value) else value)
+        if value is not None and array.dtype.kind != "c":
+            return array.astype(DOUBLE, copy=False)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must hold real numbers: {error}") from None
+    raise TypeError(f"{name} must hold real numbers, but is {'None' if value is None else 'complex'}")
+
+
+def number(value: Any, name: str) -> float:
+    if isinstance(value, float):
+        return float(value)
+    array = doubles(value, name)
+    if array.size != 1:
+        raise ValueError(f"{name} must be one number, but has shape {array.shape}")
+    return float(array.item())
+
+
+def dense_vector(value: Any, name: str) -> Array:
+    array = doubles(value, name)
+    _check_is_vector(array.shape, name)
+    return array.reshape(-1)
+
+
+def _check_is_vector(shape: tuple[int, ...], name: str) -> None:
+    if sum(size != 1 for size in shape) > 1:
+        raise ValueError(f"{name} must be a vector, but has shape {shape}: flatten it with ravel()")
+
+
+def vector(value: Any, name: str, length: int | None = None) -> bytes | Wire:
+    """A copy of a vector in wire form, sparse if it came sparse."""
+    if not is_sparse(value):
+        return dense_vector(value, name).tobytes()
+    entries = value.tocoo()
+    _check_is_vector(entries.shape, name)
+    size = max(entries.shape)
+    # The wire form has no length, so the server could not notice.
+    if length is not None and size != length:
+        raise ValueError(f"{name} has length {size}, but x has length {length}")
+    indices = entries.col if entries.shape[-1] == size else entries.row
+    return {"indices": indices.tolist(), "values": doubles(entries.data, name).tobytes()}
+
+
+def primal(value: Any) -> bytes | Wire:
+    """Like `vector`. A sparse one also lists its last entry, so that the recovered point has the same length."""
+    form = vector(value, "primal")
+    if isinstance(form, dict) and (last := max(value.shape) - 1) not in form["indices"]:
+        form["indices"].append(last)
+        form["values"] += bytes(DOUBLE.itemsize)
+    return form
+
+
+def matrix(value: Any, name: str) -> list[bytes] | Wire:
+    """A matrix in wire form, sparse if it came sparse. A vector is one row."""
+    if is_sparse(value):
+        entries = value.tocoo().reshape((-1, value.shape[-1]))
+        return {
+            "shape": [int(size) for size in entries.shape],
+            "rows": entries.row.tolist(),
+            "columns": entries.col.tolist(),
+            "values": doubles(entries.data, name).tobytes(),
+        }
+    rows = np.atleast_2d(doubles(value, name))
+    if rows.ndim != 2:
+        raise ValueError(f"{name} must be a matrix, but has shape {rows.shape}")
+    return [row.tobytes() for row in rows]
+
+
+def sides(value: Any, name: str, absent: float) -> Array:
+    """Bounds as a vector, with `absent` wherever None stands."""
+    if value is None:
+        return np.array([absent])
+    if not is_sparse(value) and (items := np.asarray(value)).dtype == object:
+        value = np.where(np.equal(items, np.array(None)), absent, items)
+    return dense_vector(value, name)
+
+
+def bound(value: Any, name: str, absent: float) -> float | bytes:
+    """Bounds in wire form: one number for all, or a vector."""
+    array = sides(value, name, absent)
+    return float(array[0]) if array.size == 1 else array.tobytes()
+
+
+def read_vector(form: Any) -> Array:
+    """A vector of a reply as a dense, writable array."""
+    if isinstance(form, bytes):
+        return np.frombuffer(form, DOUBLE).astype(np.float64)
+    if isinstance(form, dict):
+        array = np.zeros(max(form["indices"], default=-1) + 1)
+        array[form["indices"]] = read_vector(form["values"])
+        return array
+    return np.array(form, dtype=np.float64)

@@ -1,0 +1,181 @@
+"""A session on the server: ask and tell, run a function to the end, or work on a sum's components."""
+
+import os
+import socket
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any, Literal, Self
+from urllib.parse import quote
+
+from numpy.typing import ArrayLike
+
+from . import _arrays, _driver, _opening, _spec
+from ._answers import Answer
+from ._arrays import Array, Data, Wire
+from ._connection import Connection
+from ._errors import RefusedError
+from ._evaluation import Oracle
+from ._remote import Remote, Request
+from ._results import History, Result, read_history, read_result
+
+PAGE = 10_000
+
+
+class Session:
+    """Creates a session, or resumes the one with this `name` and the same problem, under the stopping rule given.
+
+    url, token: the server; by default CUTPLANE_URL (else 127.0.0.1:7878) and CUTPLANE_TOKEN.
+    retry_for: seconds to wait for an unavailable server; by default 5 at first contact, and then an hour.
+    lower, upper: one number for all variables or a vector, with None or an infinity for no bound.
+    linear: `(A, lower, upper)` for `lower <= A @ x <= upper`.
+    cones: a list of `(kind, A, b)`: `A @ x + b` lies in the cone "nonneg", "soc" or "psd".
+    constraints: how many convex constraints `c(x) <= 0` the oracle evaluates, in `Value.constraints`.
+    components, cost: the objective is `cost @ x` plus the sum of this many functions.
+    tolerance, max_calls, target: the stopping rule.
+    warm_start: a session's id, or a list of `(x, answer)` known of the same function.
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike,
+        *,
+        url: str | None = None,
+        token: str | None = None,
+        retry_for: float | None = None,
+        name: str | None = None,
+        sense: Literal["min", "max"] = "min",
+        lower: _spec.Sides = None,
+        upper: _spec.Sides = None,
+        linear: _spec.Linear | None = None,
+        cones: Iterable[_spec.Cone] = (),
+        constraints: int = 0,
+        components: int | None = None,
+        cost: Data | None = None,
+        method: str | None = None,
+        options: Mapping[str, float | str | bool] | None = None,
+        tolerance: float | None = None,
+        max_calls: int | None = None,
+        target: float | None = None,
+        warm_start: _spec.WarmStart | None = None,
+    ) -> None:
+        start = _arrays.dense_vector(x0, "x0")
+        spec = _spec.given(
+            x0=start.tobytes(),
+            name=name,
+            sense=sense,
+            **_spec.bounds(lower, upper),
+            linear=None if linear is None else _spec.linear(linear),
+            cones=[_spec.cone(cone) for cone in cones] or None,
+            constraints=constraints or None,
+            components=components,
+            cost=None if cost is None else _arrays.vector(cost, "cost", len(start)),
+            method=method,
+            options=None if options is None else dict(options),
+            stop=_spec.stop(tolerance, max_calls, target),
+            warm_start=None if warm_start is None else _spec.warm_start(warm_start, len(start)),
+        )
+        server = Connection(url, token, retry_for)
+        self._attach(server, _opening.create_or_resume(server, spec), is_sum=components is not None)
+
+    @classmethod
+    def open(
+        cls, name_or_id: str, *, url: str | None = None, token: str | None = None, retry_for: float | None = None
+    ) -> Self:
+        """An existing session."""
+        server = Connection(url, token, retry_for)
+        named = _opening.find(server, name_or_id)
+        view = server.call("GET", "/v1/sessions/" + quote(named["id"] if named else name_or_id, safe=""))
+        session = cls.__new__(cls)
+        session._attach(server, view, is_sum=view["components"] > 1)
+        return session
+
+    def _attach(self, server: Connection, view: Wire, is_sum: bool) -> None:
+        self._remote = Remote(server, view, is_sum)
+        self._iterates: list[Wire] = []
+
+    def __repr__(self) -> str:
+        view = self._remote.view
+        return f"<cutplane.Session {view['name'] or self.id}: {self.status} after {view['calls']} calls>"
+
+    @property
+    def id(self) -> str:
+        """The server's name for the session."""
+        return str(self._remote.view["id"])
+
+    @property
+    def status(self) -> str:
+        """The status in the server's latest reply."""
+        return str(self._remote.view["status"])
+
+    def ask(self) -> Request | None:
+        """The open request, or None once the session has ended. It waits out a long step."""
+        return self._remote.ask()
+
+    def tell(self, request: Request, answer: Answer | Mapping[int, Answer]) -> None:
+        """Answers a request. For a sum, `answer` maps any of the components to their answers."""
+        self._remote.send("POST", "/answers", {"request": request.id, **_spec.answer(answer, len(request.x))})
+
+    def solve(
+        self,
+        fun: Oracle,
+        args: tuple[Any, ...] = (),
+        *,
+        executor: Executor | None = None,
+        callback: Callable[[Array], object] | None = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Answers every request with `fun(x, *args)`, or for a sum with `fun(x, i, *args)` for each component.
+
+        executor: evaluates the components in parallel.
+        callback: is given each point after its answer is stored, and cancels the session by raising StopIteration.
+        progress: whether to draw a progress bar; by default, on a terminal.
+        """
+        _driver.solve(self._remote, fun, args, executor, callback, progress)
+        return self.result()
+
+    def work(
+        self, fun: Oracle, args: tuple[Any, ...] = (), *, worker: str | None = None, count: int = 1, lease: float = 600
+    ) -> int:
+        """Claims components, `count` at a time, and answers them with `fun(x, i, *args)` until the session ends.
+
+        Any number of workers may do this at once. What a worker has not answered after `lease` seconds is offered to
+        the others. Returns how many components this worker evaluated.
+        """
+        terms = {"worker": worker or f"{socket.gethostname()}:{os.getpid()}", "count": count, "lease": lease}
+        return _driver.work(self._remote, fun, args, terms)
+
+    def result(self) -> Result:
+        """The best point so far and its certificate, at any time."""
+        self._remote.refresh(x="false")
+        return read_result(self._remote.fetch("GET", "/result"), self._remote.view, self.history())
+
+    def history(self, *, x: bool = False) -> History:
+        """A row per oracle call. With `x`, the trial points are a column too."""
+        iterates = [] if x else self._iterates
+        while True:
+            after = iterates[-1]["call"] if iterates else 0
+            page = self._remote.fetch("GET", "/iterates", after=after, limit=PAGE, x=str(x).lower())
+            iterates += page["iterates"]
+            if page["next"] is None:
+                return read_history(iterates, with_points=x)
+
+    def set_stop(
+        self, *, tolerance: float | None = None, max_calls: int | None = None, target: float | None = None
+    ) -> None:
+        """Changes what is given of the stopping rule. An infinite target removes the target.
+
+        An ended or cancelled session goes on if the new rule is not met, and nothing is asked twice.
+        """
+        self._remote.send("PATCH", "", {"stop": _spec.stop(tolerance, max_calls, target)})
+
+    def cancel(self) -> None:
+        """Ends the session and keeps its result."""
+        self._remote.send("POST", "/cancel")
+
+    def delete(self) -> None:
+        """Removes the session from the server, if it is still there."""
+        try:
+            self._remote.fetch("DELETE", "")
+        except RefusedError as refusal:
+            if refusal.status != 404:
+                raise
