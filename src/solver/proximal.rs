@@ -22,6 +22,8 @@ pub(super) struct Proximal {
     /// u_min, if the user set it.
     min_weight: Option<f64>,
     first_weight: f64,
+    /// Whether the weight is still the one read off the first subgradient, and no step has tried it.
+    is_untried: bool,
     /// The variation estimate ε_v.
     variation: f64,
     /// i_u: serious steps (if positive) or null steps since the weight last changed.
@@ -38,6 +40,7 @@ impl Default for Proximal {
             weight: 0.0,
             min_weight: None,
             first_weight: 0.0,
+            is_untried: false,
             variation: f64::INFINITY,
             inertia: 0,
         }
@@ -98,6 +101,7 @@ impl Stepper for Proximal {
 
     fn absorb(&mut self, core: &mut Core, seen: &Point, forecast: &Forecast) -> Step {
         let (decrease, predicted) = (core.decrease(seen), forecast.predicted);
+        let is_first_step = std::mem::take(&mut self.is_untried);
         // (2.13)
         let interpolated = 2.0 * self.weight * (1.0 - decrease / predicted);
         if decrease >= self.descent_fraction * predicted && decrease > 0.0 {
@@ -112,6 +116,11 @@ impl Stepper for Proximal {
             self.inertia = if changed { 1 } else { self.inertia.saturating_add(1).max(1) };
             return Step::Serious;
         }
+        // u_1 = |g| is meant to give a unit step. If the constraints cut that step short, it has not tried the weight,
+        // and either of the two subgradients has the same claim to set it. The smaller one wastes fewer steps.
+        if is_first_step && forecast.slope() < 0.99 * norm(&core.centre.slope) {
+            self.set_weight(first_weight(seen).max(self.min_weight.unwrap_or(0.0)).min(self.weight));
+        }
         self.variation = self.variation.min(forecast.slope() + forecast.error());
         // (2.17)
         let error = decrease + core.slope_along(seen).1;
@@ -124,16 +133,16 @@ impl Stepper for Proximal {
     fn restart(&mut self, core: &mut Core, step_size: Option<f64>) {
         if self.weight == 0.0 {
             self.weight = first_weight(&core.centre);
-            self.first_weight = self.weight;
+            (self.first_weight, self.is_untried) = (self.weight, true);
         }
         if let Some(step_size) = step_size {
             self.set_weight((1.0 / step_size).max(self.min_weight.unwrap_or(0.0)));
-            self.inertia = 1;
+            (self.inertia, self.is_untried) = (1, false);
         }
     }
 
     fn retreat(&mut self, factor: f64) {
         self.set_weight(self.weight / factor);
-        self.inertia = 0;
+        (self.inertia, self.is_untried) = (0, false);
     }
 }
