@@ -5,6 +5,9 @@ use serde::{Deserialize, Serialize};
 use crate::model::InputError;
 use crate::solver::options::{Options, POSITIVE};
 
+/// A search that has extrapolated this far ends with a descent step, or one on an unbounded function never would.
+const MAX_EXTRAPOLATION: f64 = 1e6;
+
 /// What is known of a trial point p, from the centre x.
 pub(super) struct Measures {
     /// f(x) - f(p).
@@ -43,30 +46,30 @@ pub(super) struct CurveSearch {
     t: f64,
     left: f64,
     right: f64,
-    /// The points tried since both ends were known.
-    bisections: u32,
+    /// Whether a point between both ends has been tried. One is enough, since every trial improves the model.
+    has_bisected: bool,
 }
 
 impl CurveSearch {
     pub fn new(options: &mut Options) -> Result<Self, InputError> {
-        let descent_fraction = options.number("descent_fraction", 1e-9..=0.5)?.unwrap_or(0.1);
+        let descent_fraction = options.number("descent_fraction", 1e-9..=0.5)?.unwrap_or(0.01);
         Ok(Self {
             descent_fraction,
             slope_fraction: options.number("slope_fraction", descent_fraction..=1.0)?.unwrap_or(0.9),
-            null_error: options.number("null_error", POSITIVE)?.unwrap_or(3.0),
+            null_error: options.number("null_error", POSITIVE)?.unwrap_or(0.9),
             flat_fraction: options.number("flat_fraction", POSITIVE)?.unwrap_or(0.5),
             extrapolation: options.number("extrapolation", 1.1..=100.0)?.unwrap_or(4.0),
-            interpolation: options.number("interpolation", 0.01..=0.99)?.unwrap_or(0.5),
+            interpolation: options.number("interpolation", 0.01..=0.99)?.unwrap_or(0.8),
             t: 1.0,
             left: 0.0,
             right: f64::INFINITY,
-            bisections: 0,
+            has_bisected: false,
         })
     }
 
     /// Step 0.
     pub fn begin(&mut self) {
-        (self.t, self.left, self.right, self.bisections) = (1.0, 0.0, f64::INFINITY, 0);
+        (self.t, self.left, self.right, self.has_bisected) = (1.0, 0.0, f64::INFINITY, false);
     }
 
     pub fn t(&self) -> f64 {
@@ -82,7 +85,7 @@ impl CurveSearch {
         if descends {
             self.left = self.t;
             // (34)
-            if at.slope >= -self.slope_fraction * nominal {
+            if at.slope >= -self.slope_fraction * nominal || self.t >= MAX_EXTRAPOLATION {
                 return Outcome::Descent;
             }
             // (36)
@@ -101,8 +104,8 @@ impl CurveSearch {
             self.t *= self.extrapolation;
         } else if self.left == 0.0 {
             self.t *= self.interpolation;
-        } else if self.bisections == 0 {
-            self.bisections += 1;
+        } else if !self.has_bisected {
+            self.has_bisected = true;
             self.t = (self.left * self.right).sqrt();
         } else {
             return if descends { Outcome::Descent } else { Outcome::TakeLeft };

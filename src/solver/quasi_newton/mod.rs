@@ -22,6 +22,9 @@ use crate::model::{InputError, Problem, Step};
 
 /// The paper's kmax.
 const MAX_CUTS: usize = 500;
+/// The most that an update adds to the inverse metric, as a multiple of it. Two nearly equal subgradients would
+/// otherwise remove the proximal term at once.
+const MAX_GAIN: f64 = 9.0;
 
 /// What the subproblem (26) says beside its trial point.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -105,7 +108,7 @@ impl QuasiNewton {
                 let (new, old) = ([&candidate.aggregate, &point.slope], [&self.centre_aggregate, &core.centre.slope]);
                 let gains = new.iter().flat_map(|new| old.map(|old| inverse_curvature(&step, new, old)));
                 // (22), with the best of the four differences.
-                self.step_size += gains.fold(0.0, f64::max).min(9.0 * self.step_size);
+                self.step_size += gains.fold(0.0, f64::max).min(MAX_GAIN * self.step_size);
             }
         }
         core.move_centre(point);

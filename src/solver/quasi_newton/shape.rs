@@ -5,7 +5,7 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::Candidate;
+use super::{Candidate, MAX_GAIN};
 use crate::linalg::{dot, norm};
 use crate::master::{Failure, Master, Plane, Proposal, Role, Subproblem};
 use crate::solver::core::{Core, Forecast};
@@ -47,7 +47,7 @@ impl Shape {
         if bend > 0.0 && squared > 0.0 {
             let factor = self.factor.get_or_insert_with(|| DMatrix::identity(self.dimension, self.dimension));
             let direction = DVector::from_column_slice(shaped_step) / squared.sqrt();
-            let stretch = (1.0 + (squared / bend).min(9.0)).sqrt();
+            let stretch = (1.0 + (squared / bend).min(MAX_GAIN)).sqrt();
             let image = &*factor * &direction;
             factor.ger(stretch - 1.0, &image, &direction, 1.0);
             if factor.norm() > MAX_STRETCH {
