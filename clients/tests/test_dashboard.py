@@ -56,7 +56,7 @@ def test_a_first_visitor_is_shown_how_to_start_and_can_run_the_demonstration(pag
     code = page.locator("pre", has_text="import cutplane").inner_text()
     assert server.url in code
     press(page, "Run a demonstration")
-    expect(figure(page, "Oracle calls")).to_have_text(re.compile(r"^([3-9]|\d\d+)$"))
+    expect(figure(page, "Oracle calls")).to_have_text(re.compile(r"^([3-9]|\d\d+) of 200$"))
     exec(code, variables := {})
     assert variables["result"].success
 
@@ -118,6 +118,12 @@ def test_a_warning_is_shown_in_words(page, server):
         result = cutplane.minimize(lambda x: (distance(x)[0], -distance(x)[1]), np.zeros(3), max_calls=20)
     visit(page, server, result.session)
     expect(page.locator(".note.warning").first).to_contain_text(result.warnings[0].detail)
+
+
+def test_calls_without_a_value_are_marked(page, server):
+    result = cutplane.minimize(lambda x: cutplane.Infeasible(x[0] - 2, [1]) if x[0] > 3 else distance(x, 1), [9])
+    visit(page, server, result.session)
+    expect(page.locator(".legend").first).to_contain_text("infeasible or failed")
 
 
 def test_a_token_opens_the_page_and_its_downloads(page, guarded):

@@ -1,8 +1,8 @@
 // A chart of values against calls. What it paints is bounded by its pixels, not by the number of calls.
 
 /**
- * A series is { label, colour, value(iterate), dots, dashed, outliers }. A value that is not a number leaves no mark.
- * A series with `outliers` may stretch the axis only so far, and what lies beyond is pinned to the edge.
+ * A series is { label, colour, value(iterate), dots, dashed, outliers }. A value of null leaves no mark.
+ * A series with `outliers` may stretch the axis only so far, and what lies beyond, or is infinite, is pinned to the edge.
  * Charts share a `focus`: { iterates, range, hover, drag, changed(what) }, where positions are indices of iterates.
  */
 class Chart {
@@ -25,7 +25,6 @@ class Chart {
   arrange(layout) {
     this.#layout = layout;
     this.#heading.textContent = layout.title;
-    fill(this.#legend, layout.series.map(({ label, colour, dots }) => label && legendKey(label, colour, !dots)));
   }
 
   draw() {
@@ -46,7 +45,9 @@ class Chart {
 
     const [first, last] = this.#focus.range ?? [0, this.#focus.iterates.length - 1];
     const columns = this.#layout.series.map((series) => this.#values(series, first, last));
-    const axis = this.#axis(columns, height / 42);
+    const drawn = this.#layout.series.filter((_, at) => columns[at].some((value) => !Number.isNaN(value)));
+    fill(this.#legend, drawn.map(({ label, colour, dots }) => legendKey(label, colour, !dots)));
+    const axis = this.#axis(columns, height / 34);
     if (axis) {
       const label = this.#layout.label ?? axis.label;
       const left = 10 + Math.max(24, ...axis.ticks.map((tick) => pen.measureText(label(tick)).width));
@@ -88,7 +89,7 @@ class Chart {
     const values = new Float64Array(last - first + 1);
     for (let at = 0; at < values.length; at++) {
       const value = series.value(this.#focus.iterates[first + at]) ?? NaN;
-      values[at] = Number.isFinite(value) && (value > 0 || !this.#layout.log) ? value : NaN;
+      values[at] = value > 0 || !this.#layout.log ? value : NaN;
     }
     return values;
   }
@@ -98,6 +99,7 @@ class Chart {
       let [low, high] = [Infinity, -Infinity];
       for (const values of columns.filter((_, at) => wanted(this.#layout.series[at]))) {
         for (let at = 0; at < values.length; at++) {
+          if (!Number.isFinite(values[at])) continue;
           if (values[at] < low) low = values[at];
           if (values[at] > high) high = values[at];
         }
@@ -107,10 +109,11 @@ class Chart {
     const [low, high] = extent(() => true);
     if (low > high) return null;
     if (this.#layout.log) return logAxis(low, high, ticks);
+    if (this.#layout.whole) return linearAxis(0, high, ticks, 1);
     const [coreLow, coreHigh] = extent((series) => !series.outliers);
     const reach = coreHigh > coreLow ? (coreHigh - coreLow) / 2 : Infinity;
     const ends = reach === Infinity ? [low, high] : [Math.max(low, coreLow - reach), Math.min(high, coreHigh + reach)];
-    return linearAxis(...ends, ticks, this.#layout.whole ? 1 : 0);
+    return linearAxis(...ends, ticks);
   }
 
   #drawGrid(pen, ticks, label) {
@@ -158,7 +161,7 @@ class Chart {
       const cell = Math.round(across / 2) * 1024 + Math.round(down / 2);
       if (painted.has(cell)) continue;
       painted.add(cell);
-      pen.globalAlpha = Math.abs(axis.place(values[at]) - 0.5) > 0.5 ? 0.3 : 1;
+      pen.globalAlpha = Number.isFinite(values[at]) && Math.abs(axis.place(values[at]) - 0.5) > 0.5 ? 0.3 : 1;
       pen.beginPath();
       pen.arc(across, down, radius, 0, 2 * Math.PI);
       pen.fill();

@@ -15,9 +15,11 @@ function summary(view) {
 
 function notes(view) {
   const note = (tone, ...content) => element(`p.note.toned.${tone}`, content);
+  // A message may quote a warning, which is shown beside it anyway.
+  const message = view.warnings.reduce((text, { detail }) => text.replace(detail, ""), view.message ?? "").trim();
   return [
+    message && note(view.status, message),
     view.warnings.map(({ code, detail }) => note("warning", element("strong", "Warning: "), detail, " ", element("code.muted", code))),
-    view.message && note(view.status, view.message),
     view.status === "waiting" && view.calls === 0 && note("waiting", "The solver is waiting for the oracle's first answer."),
   ];
 }
@@ -25,11 +27,11 @@ function notes(view) {
 function tiles(view) {
   const share = (seconds) => {
     const total = view.oracle_seconds + view.solver_seconds;
-    return duration(seconds) + (total > 0 ? ` (${Math.round((100 * seconds) / total)}%)` : "");
+    return [duration(seconds), total > 0 && element("small", ` ${Math.round((100 * seconds) / total)}%`)];
   };
   const pairs = [
     ["Best objective", number(view.best_f, 10)],
-    [`Oracle calls, of at most ${count(view.stop.max_calls)}`, count(view.calls)],
+    ["Oracle calls", [count(view.calls), element("small", ` of ${count(view.stop.max_calls)}`)]],
     ["Serious steps", count(view.serious_steps)],
     ["Null steps", count(view.null_steps)],
     ["Oracle time", share(view.oracle_seconds)],
@@ -84,6 +86,7 @@ function resultFacts(result, view) {
       certificate &&
         `No feasible point is better by more than ${number(certificate.error)} + ${number(certificate.slope)} × its distance from x.`,
     ],
+    ["Caution", certificate && view.warnings.length > 0 && "The certificate rests on answers that contradict each other."],
     [view.sense === "max" ? "Upper bound" : "Lower bound", Number.isFinite(result.bound) && `${result.bound} (gap ${number(result.gap)})`],
     ["Largest violation", result.violation > 0 && number(result.violation)],
     ["Multipliers of bounds", inUse(multipliers?.bounds)],

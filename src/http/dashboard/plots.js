@@ -2,6 +2,8 @@
 
 function objectiveLayout(view, asDistance) {
   const shown = (f) => (asDistance && f !== null ? Math.abs(f - view.best_f) : f);
+  const worst = view.sense === "max" && !asDistance ? -Infinity : Infinity;
+  const isSerious = (step) => step === "serious" || step === "start";
   const trials = (label, colour, isOfKind) => {
     return { label, colour, dots: true, outliers: true, value: ({ step, f }) => (isOfKind(step) ? shown(f) : null) };
   };
@@ -9,10 +11,11 @@ function objectiveLayout(view, asDistance) {
     title: asDistance ? "Distance from the best objective" : "Objective",
     log: asDistance,
     series: [
+      { label: "best so far", colour: "muted", value: (iterate) => shown(iterate.best_f) },
       trials("null step", "null", (step) => step === "null"),
-      trials("other", "violet", (step) => step !== "null" && step !== "serious"),
-      trials("serious step", "blue", (step) => step === "serious"),
-      { label: "best so far", colour: "text", value: (iterate) => shown(iterate.best_f) },
+      trials("search or check", "violet", (step) => step !== "null" && !isSerious(step)),
+      trials("serious step", "blue", isSerious),
+      { label: "infeasible or failed", colour: "red", dots: true, value: ({ f }) => (f === null ? worst : null) },
     ],
   };
 }
@@ -23,7 +26,7 @@ function predictedLayout(view) {
     title: view.sense === "max" ? "Predicted increase" : "Predicted decrease",
     log: true,
     series: [
-      { label: "by the model, for the next step", colour: "blue", value: (iterate) => iterate.predicted },
+      { label: "for the next step", colour: "blue", value: (iterate) => iterate.predicted },
       { label: "tolerance", colour: "green", dashed: true, value: goal },
     ],
   };
@@ -71,6 +74,7 @@ function plots(page, iterates, view) {
     for (const chart of [objective, predicted, ...small]) what === "pointer" ? chart.drawPointer() : chart.draw();
     zoomOut.hidden = !focus.range;
     const hint = "Charts run over oracle calls. Point at one to read a call, and drag to zoom.";
+    readout.classList.toggle("floating", focus.hover !== null);
     readout.textContent = focus.hover === null ? hint : describeIterate(iterates[focus.hover]);
   }
 
@@ -96,7 +100,7 @@ function plots(page, iterates, view) {
     "div.stack",
     element("div.columns", objective.node, predicted.node),
     element("div.columns.thirds", small.map((chart) => chart.node)),
-    element("div.row.spread", readout, zoomOut),
+    element("div.row.spread.footnote", readout, zoomOut),
   );
   addEventListener("resize", () => changed("size"), { signal: page.signal });
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => changed("colours"), { signal: page.signal });

@@ -36,7 +36,7 @@ function sessionPage(page, id) {
   function show(view) {
     if (!charts) {
       charts = plots(page, iterates, view);
-      const heading = element("div", element("div.row.spread", title, actions.buttons), subtitle);
+      const heading = element("div.row.spread", element("div", title, subtitle), actions.buttons);
       page.show(heading, actions.below, messages, figures, components, charts.node, result.node);
     }
     document.title = `${view.name ?? view.id} · cutplane`;
