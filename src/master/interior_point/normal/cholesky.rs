@@ -1,9 +1,8 @@
 //! Cholesky factorization on a pattern. Its vectors are indexed by place, not by variable.
 
-use super::dense::Dense;
 use super::pattern::Pattern;
-use super::safe_pivot;
 use crate::interrupt::Interrupt;
+use crate::linalg::{Dense, safe_pivot};
 
 /// A symmetric matrix, and then its factor L.
 pub(super) struct Cholesky {

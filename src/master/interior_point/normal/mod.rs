@@ -7,7 +7,6 @@
 mod block;
 mod cholesky;
 mod coupling;
-mod dense;
 mod low_rank;
 mod pattern;
 
@@ -25,11 +24,6 @@ pub(super) const MAX_ENTRIES: usize = 1 << 26;
 /// Conjugate gradients are not tried unless a factorization costs more than this many of their iterations.
 const FEWEST_ITERATIONS: f64 = 25.0;
 const MOST_ITERATIONS: f64 = 20_000.0;
-
-/// A pivot that rounding has eaten is replaced by a small share of its diagonal entry.
-fn safe_pivot(pivot: f64, diagonal: f64) -> f64 {
-    if pivot > 2.0 * f64::EPSILON * diagonal { pivot } else { (16.0 * f64::EPSILON * diagonal).max(-4.0 * pivot) }
-}
 
 pub(super) struct Normal {
     /// The wide ones first.

@@ -2,16 +2,20 @@
 
 use nalgebra::{DMatrixView, DMatrixViewMut, Dyn};
 
-use super::safe_pivot;
+use super::{axpy, dot};
 use crate::interrupt::Interrupt;
-use crate::linalg::{axpy, dot};
 
 /// The width of the strips in which a product fills a triangle.
 const STRIP: usize = 96;
 
+/// A pivot that rounding has eaten is replaced by a small share of its diagonal entry.
+pub(crate) fn safe_pivot(pivot: f64, diagonal: f64) -> f64 {
+    if pivot > 2.0 * f64::EPSILON * diagonal { pivot } else { (16.0 * f64::EPSILON * diagonal).max(-4.0 * pivot) }
+}
+
 /// The lower triangle of a square matrix stored by columns, and then its factor L.
-#[derive(Default)]
-pub(super) struct Dense {
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Dense {
     size: usize,
     entries: Vec<f64>,
 }
@@ -43,6 +47,10 @@ impl Dense {
         self.size = size;
         self.entries.clear();
         self.entries.resize(size * size, 0.0);
+    }
+
+    pub fn column(&self, column: usize) -> &[f64] {
+        &self.entries[column * self.size..][..self.size]
     }
 
     pub fn column_mut(&mut self, column: usize) -> &mut [f64] {
