@@ -62,7 +62,7 @@ impl<'a> Subproblem<'a> {
     }
 
     /// The minimum of slope'd + |d|^2 / (2 t) within the bounds.
-    pub(super) fn least_over_bounds(&self, slope: &[f64]) -> f64 {
+    pub(crate) fn least_over_bounds(&self, slope: &[f64]) -> f64 {
         let term = |(at, &slope): (usize, &f64)| {
             let (low, high) = self.room(at);
             let d = (-self.step_size * slope).max(low).min(high);

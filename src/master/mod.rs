@@ -7,8 +7,10 @@ mod duality;
 pub(crate) mod interior_point;
 mod subproblem;
 mod weights;
+mod widened;
 
 pub(crate) use active_set::Passes;
 pub(crate) use dispatch::Master;
 pub(crate) use subproblem::{Failure, Plane, Proposal, Role, Subproblem};
 pub(crate) use weights::make_feasible;
+pub(crate) use widened::Widened;

@@ -77,7 +77,7 @@ impl Setting {
         rows.chain(cones)
     }
 
-    /// Finds a bound or a row that no point satisfies even alone.
+    /// Finds a bound, a row or a cone that no point satisfies even alone.
     pub fn plain_contradiction(&self) -> Option<Ending> {
         let is_empty = |lower: f64, upper: f64| lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY;
         if let Some((lower, upper)) = self.bounds()
@@ -94,7 +94,10 @@ impl Setting {
         }
         let orthants = self.problem.cones.iter().filter(|cone| cone.kind == ConeKind::Nonneg);
         let mut rows = orthants.flat_map(|cone| cone.a.iter().zip(&cone.b));
-        rows.any(|(row, &b)| b < 0.0 && row.norm() == 0.0).then(|| Ending::infeasible(false))
+        let mut constant = self.problem.cones.iter().filter(|cone| cone.a.iter().all(|row| row.norm() == 0.0));
+        let is_broken = rows.any(|(row, &b)| b < 0.0 && row.norm() == 0.0)
+            || constant.any(|cone| cone.violation(&self.problem.x0) > 1e-12 * norm(&cone.b));
+        is_broken.then(|| Ending::infeasible(false))
     }
 
     /// Refuses a start or a cost too large to compute with.

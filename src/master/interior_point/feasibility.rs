@@ -6,38 +6,10 @@
 
 use super::minimize;
 use crate::linalg::norm;
-use crate::master::duality::steepness;
-use crate::master::{Failure, Plane, Role, Subproblem};
-use crate::model::{Cone, Vector};
+use crate::master::{Failure, Subproblem, Widened};
 
 /// Violations below this share of the centre's norm may be rounding errors.
 const ROUNDING: f64 = 1e-11;
-
-/// `vector` times `sign`, followed by `last` at position `n`.
-fn extended(vector: &Vector, sign: f64, n: usize, last: f64) -> Vector {
-    let entries = vector.entries().map(|(at, value)| (at as u32, sign * value)).chain([(n as u32, last)]);
-    let (indices, values) = entries.filter(|&(_, value)| value != 0.0).unzip();
-    Vector::Sparse { indices, values }
-}
-
-fn widened_rows(problem: &Subproblem) -> Vec<Plane> {
-    let sides = |plane: &Plane| match plane.role {
-        Role::Cut(_) => &[][..],
-        Role::Row => &[1.0],
-        Role::Equation => &[1.0, -1.0],
-    };
-    let widen = |plane: &Plane, sign: f64| {
-        let slope = extended(&plane.slope, sign, problem.centre.len(), -plane.norm);
-        Plane { role: Role::Row, norm: slope.norm(), slope, offset: sign * plane.offset }
-    };
-    problem.planes.iter().flat_map(|plane| sides(plane).iter().map(move |&sign| widen(plane, sign))).collect()
-}
-
-fn widened_cone(cone: &Cone, n: usize) -> Cone {
-    let (unit, steepness) = (cone.kind.algebra().identity(cone.b.len()), steepness(cone));
-    let a = cone.a.iter().zip(unit).map(|(row, unit)| extended(row, 1.0, n, steepness * unit)).collect();
-    Cone { kind: cone.kind, a, b: cone.b.clone() }
-}
 
 /// About how far the nearest feasible point is from a centre that violates a constraint by `shortfall`.
 pub(super) fn distance(problem: &Subproblem, shortfall: f64) -> Result<f64, Failure> {
@@ -46,27 +18,10 @@ pub(super) fn distance(problem: &Subproblem, shortfall: f64) -> Result<f64, Fail
     if shortfall <= rounding {
         return Ok(shortfall);
     }
-    let planes = widened_rows(problem);
-    let cones: Vec<Cone> = problem.curved_cones().map(|(_, cone)| widened_cone(cone, n)).collect();
-    let with_last = |head: &[f64], last: f64| [head, &[last]].concat();
-    let (lower, upper) = match problem.bounds {
-        Some((lower, upper)) => (with_last(lower, 0.0), with_last(upper, f64::INFINITY)),
-        None => (with_last(&vec![f64::NEG_INFINITY; n], 0.0), vec![f64::INFINITY; n + 1]),
-    };
-    let (centre, cost) = (with_last(problem.centre, 0.0), with_last(&vec![0.0; n], 1.0));
-    let mut verdict = Ok(shortfall);
+    let constraints = Widened::outward(problem);
+    let (mut verdict, mut last_reach) = (Ok(shortfall), shortfall);
     for (round, weakness) in [1e2, 1e6, 1e10, 1e14, 1e18].into_iter().enumerate() {
-        let widened = Subproblem {
-            planes: &planes,
-            components: 0,
-            cost: Some(&cost),
-            centre: &centre,
-            bounds: Some((&lower, &upper)),
-            cones: &cones,
-            step_size: weakness * shortfall,
-            resolution: rounding,
-            interrupt: problem.interrupt,
-        };
+        let widened = constraints.subproblem(problem, weakness * shortfall, rounding);
         let solved = match minimize(&widened, widened.scale(widened.shortfall())) {
             Ok(solved) => solved,
             Err(Failure::Interrupted) => return Err(Failure::Interrupted),
@@ -74,7 +29,9 @@ pub(super) fn distance(problem: &Subproblem, shortfall: f64) -> Result<f64, Fail
         };
         let (reach, proven) = (norm(&solved.step[..n]), widened.dual_value(&solved.weights, &solved.cone_duals));
         let gap = (widened.primal_value(&solved.step) - proven).abs();
-        if solved.step[n] <= rounding + ROUNDING * reach + 10.0 * gap {
+        // Along an asymptote v falls below the rounding of the step only because that grows without end.
+        let settled_reach = if reach <= 2.0 * std::mem::replace(&mut last_reach, reach) { reach } else { 0.0 };
+        if solved.step[n] <= rounding + ROUNDING * settled_reach + 10.0 * gap {
             // A solve that rounding has spoiled does not overturn an earlier proof.
             return if verdict.is_err() && gap > 0.01 * proven { verdict } else { Ok(reach) };
         }

@@ -166,7 +166,10 @@ impl<'a> Path<'a> {
         let affine = Aim { complementarity: 0.0, share: 1.0, correction: None, tolerance };
         let predictor = newton.direction(&mut self.normal, affine)?;
         let predicted = predictor.reach.min(1.0);
-        let centring = (1.0 - predicted).powi(3);
+        // The proximal term keeps some pairs from falling as fast as the predictor has it. Without centring the others
+        // would run ahead, and ruin the condition of the normal matrix.
+        let second_order = predicted.powi(2) * dot(&predictor.change.slacks, &predictor.change.duals).max(0.0);
+        let centring = (1.0 - predicted + second_order / pairs.max(f64::MIN_POSITIVE)).min(1.0).powi(3);
         let correction = Some((&predictor, if predicted < 0.1 { predicted } else { 1.0 }));
         let mut aim = Aim { complementarity: centring * mean, share: 1.0 - centring, correction, tolerance };
         let mut direction = newton.direction(&mut self.normal, aim)?;
