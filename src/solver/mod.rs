@@ -4,6 +4,7 @@ mod bundle;
 mod certificate;
 mod checkpoint;
 mod class;
+mod conic;
 mod core;
 mod diagnosis;
 mod driver;

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::bundle::Capacity;
+use super::conic::Conic;
 use super::core::{Core, Forecast};
 use super::ending::Ending;
 use super::interior::Interior;
@@ -64,6 +65,7 @@ pub(super) trait Stepper {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum AnyStepper {
     Proximal(Proximal),
+    Conic(Box<Conic>),
     QuasiNewton(Box<QuasiNewton>),
     Interior(Box<Interior>),
     Penalty(Box<Penalty>),
@@ -78,12 +80,13 @@ impl AnyStepper {
             Method::Interior => Self::Interior(Box::new(Interior::new(problem, options)?)),
             Method::Penalty => Self::Penalty(Box::new(Penalty::new(problem, options)?)),
 
-            Method::Conic => return Err(InputError::new("unsupported", "/method", "Not built yet.")),
+            Method::Conic => Self::Conic(Box::new(Conic::new(problem, options)?)),
         })
     }
 
     pub fn get(&self) -> &dyn Stepper {
         match self {
+            Self::Conic(method) => method.as_ref(),
             Self::Proximal(method) => method,
             Self::QuasiNewton(method) => method.as_ref(),
             Self::Interior(method) => method.as_ref(),
@@ -93,6 +96,7 @@ impl AnyStepper {
 
     pub fn get_mut(&mut self) -> &mut dyn Stepper {
         match self {
+            Self::Conic(method) => method.as_mut(),
             Self::Proximal(method) => method,
             Self::QuasiNewton(method) => method.as_mut(),
             Self::Interior(method) => method.as_mut(),

@@ -7,6 +7,26 @@ use super::Case;
 use super::academic::{CB2_MINIMUM, cb2, evd2, maxquad, mifflin2, ql, rosen_suzuki_minimax};
 use super::function::axis;
 
+/// Each problem with the paper's calls and its error relative to abs(optimum), from tables 3 (tolerance 1e-4) and 5.
+pub const ALVAREZ_LOPEZ: [(&str, u32, f64); 16] = [
+    ("cb2_orthant", 17, 8.0e-6),
+    ("ql_orthant", 17, 1.3e-6),
+    ("evd2_orthant", 147, 1.2e-4),
+    ("mifflin2_orthant", 13, 2.1e-4),
+    ("rs_orthant", 40, 1.0e-4),
+    ("mq10_orthant", 67, 5.2e-3),
+    ("mq25_orthant", 60, 5.0e-6),
+    ("mq50_orthant", 54, 2.0e-6),
+    ("cb2_soc", 15, 7.8e-7),
+    ("ql_soc", 65, 1.3e-4),
+    ("evd2_soc", 243, 2.7e-4),
+    ("mifflin2_soc", 256, 1.0e-5),
+    ("rs_soc", 1976, 8.6e-5),
+    ("mq10_soc", 47, 9.5e-5),
+    ("mq25_soc", 27, 1.2e-4),
+    ("mq50_soc", 27, 1.2e-4),
+];
+
 /// The entries of the map w = x.
 fn identity(n: usize) -> impl Iterator<Item = (Vec<f64>, f64)> {
     (0..n).map(move |i| (axis(n, i, 1.0), 0.0))

@@ -21,7 +21,8 @@ mod run;
 mod semidefinite;
 
 pub use case::Case;
-pub use families::{FAMILIES, Family, family};
+pub use conic::ALVAREZ_LOPEZ;
+pub use families::{Draw, FAMILIES, Family, family};
 pub use lagrangian::SetCover;
 pub use run::Run;
 

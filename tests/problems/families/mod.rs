@@ -7,7 +7,7 @@ mod spectral;
 
 use super::function::{add_scaled, norm, scaled};
 use super::{Case, academic};
-use draw::Draw;
+pub use draw::Draw;
 
 pub struct Family {
     pub name: &'static str,
