@@ -78,6 +78,14 @@ impl Case {
         self
     }
 
+    pub fn with_number(self, option: &str, number: f64) -> Self {
+        self.with_option(option, OptionValue::Number(number))
+    }
+
+    pub fn with_choice(self, option: &str, choice: &str) -> Self {
+        self.with_option(option, OptionValue::Text(choice.to_owned()))
+    }
+
     pub fn with_tolerance(mut self, tolerance: f64) -> Self {
         self.problem.stop.tolerance = tolerance;
         self
@@ -182,6 +190,7 @@ impl Case {
             cut.f *= factor;
             scale(&mut cut.g, factor / x_scale);
         };
+        let overflows = |cut: &Cut| !cut.f.is_finite() || entries(&cut.g).any(|(_, entry)| !entry.is_finite());
         let oracle = move |x: &[f64]| {
             let mut answer = oracle(&scaled(1.0 / x_scale, x));
             for part in &mut answer.parts {
@@ -189,6 +198,9 @@ impl Case {
                     Part::Value(value) => {
                         value.error *= f_scale;
                         value.cuts.iter_mut().chain([&mut value.cut]).for_each(|cut| convert(cut, f_scale));
+                        if overflows(&value.cut) {
+                            *part = Part::Failed("overflow".to_owned());
+                        }
                     }
                     Part::Infeasible(cut) => convert(cut, 1.0),
                     _ => {}

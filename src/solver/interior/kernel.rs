@@ -41,6 +41,18 @@ impl Kernel {
         self.mu / inverse + self.nu
     }
 
+    /// The t - 1 at which φ' equals `slope`, from that t, if it is at least a half. Far from the bound t is so near 1
+    /// that subtracting would leave no digits of the step, so a Newton step on t - 1 itself restores them.
+    pub fn change_at(&self, slope: f64, t: f64) -> f64 {
+        let change = t - 1.0;
+        let barrier = match self.barrier {
+            Barrier::Entropy => change.ln_1p(),
+            Barrier::Log => change / t,
+            Barrier::Sqrt => 2.0 * change / (t + t.sqrt()),
+        };
+        change + (slope - self.mu * barrier - self.nu * change) / self.curvature(t)
+    }
+
     /// The t at which φ' equals `slope`. It may underflow to 0.
     pub fn ratio_at(&self, slope: f64) -> f64 {
         let (mu, nu) = (self.mu, self.nu);

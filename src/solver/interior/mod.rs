@@ -101,6 +101,7 @@ impl Stepper for Interior {
             }
             return Step::Serious;
         }
+        // After several null steps, a cut far below the value at the centre shows that the steps are too long.
         self.streak = self.streak.saturating_sub(1).min(-1);
         let error = decrease + core.slope_along(seen).1;
         if self.streak < -4 && error > 2.0 * predicted {

@@ -72,9 +72,14 @@ impl InteriorProblem<'_> {
     /// The new value of a coordinate whose aggregate slope is z, and its ratio of distances to the bound.
     fn coordinate(&self, at: usize, z: f64) -> (f64, f64) {
         let (lower, room) = (self.lower[at], self.sub.centre[at] - self.lower[at]);
-        let ratio = self.kernel.ratio_at(-self.lambda * z / room);
+        let slope = -self.lambda * z / room;
+        let ratio = self.kernel.ratio_at(slope);
         // Measured from the nearer of the centre and the bound, for the least rounding.
-        let x = if ratio < 0.5 { lower + room * ratio } else { self.sub.centre[at] + room * (ratio - 1.0) };
+        let x = if ratio < 0.5 {
+            lower + room * ratio
+        } else {
+            self.sub.centre[at] + room * self.kernel.change_at(slope, ratio)
+        };
         (x.max(innermost(lower)), ratio)
     }
 

@@ -10,6 +10,11 @@ use crate::model::Step;
 use crate::solver::core::Core;
 use crate::solver::point::Point;
 
+/// ε is at least this share of what the outer iteration has gained, so that none is solved more finely than it moves.
+const GAIN_SHARE: f64 = 0.03;
+/// The least decrease that the first direction on a new merit function promises, in units of ε.
+const WIDENING: f64 = 10.0;
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Descent {
     pub matrix: Bfgs,
@@ -32,6 +37,8 @@ pub(super) struct Descent {
     /// The decrease that the direction promises.
     pub promise: f64,
     search: LineSearch,
+    /// Whether a search has reached neither of its ends, which only rounding or noise can cause.
+    pub is_stuck: bool,
 }
 
 fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
@@ -52,7 +59,7 @@ impl Descent {
     pub fn begin(&mut self, core: &Core, merit: &Merit, epsilon: f64) {
         let steepness = norm(&merit.slope(core, &core.centre)).max(norm(&core.centre.slope));
         if steepness > 0.0 {
-            self.matrix.widen((10.0 * epsilon / (steepness * steepness)).min(1.0 / merit.weight));
+            self.matrix.widen((WIDENING * epsilon / (steepness * steepness)).min(1.0 / merit.weight));
         }
         (self.least_epsilon, self.first_value) = (epsilon, merit.value(core, &core.centre));
         self.stand_at_centre(core, merit);
@@ -67,7 +74,7 @@ impl Descent {
         self.x.clone_from(&core.centre.x);
         (self.value, self.own_slope) = (merit.value(core, &core.centre), merit.slope(core, &core.centre));
         self.slope.clone_from(&self.own_slope);
-        (self.epsilon, self.null_searches) = (self.least_epsilon.max(0.03 * self.gain()), 0);
+        (self.epsilon, self.null_searches) = (self.least_epsilon.max(GAIN_SHARE * self.gain()), 0);
         self.aim(core);
     }
 
@@ -97,6 +104,7 @@ impl Descent {
         let change = difference(&sample.slope, &self.own_slope);
         match self.search.judge(sample) {
             Outcome::Continue => {}
+            Outcome::Stuck => self.is_stuck = true,
             Outcome::Descent => self.advance(core, merit),
             Outcome::Null(slope) => {
                 self.matrix.update(&step, &self.free_part(&change));
@@ -113,15 +121,6 @@ impl Descent {
     pub fn shorten(&mut self, factor: f64) {
         self.matrix.scale(factor);
         self.search.shorten(factor);
-    }
-
-    /// Ends a search that cannot go on, where it has got to.
-    pub fn abandon_search(&mut self, core: &Core, merit: &Merit) {
-        if self.search.has_descended() {
-            self.advance(core, merit);
-        } else {
-            self.promise = 0.0;
-        }
     }
 
     /// (20) and (21), for the step to the centre.

@@ -29,6 +29,8 @@ pub(super) enum Outcome {
     Descent,
     /// This ε-subgradient at x.
     Null(Vec<f64>),
+    /// The trials have run out without either.
+    Stuck,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -55,10 +57,6 @@ impl LineSearch {
     /// The test of steps (b) and (b').
     pub fn descends(&self, sample: &Sample) -> bool {
         sample.decrease > self.epsilon
-    }
-
-    pub fn has_descended(&self) -> bool {
-        self.has_descended
     }
 
     pub fn shorten(&mut self, factor: f64) {
@@ -101,8 +99,7 @@ impl LineSearch {
         if is_last { self.give_up() } else { Outcome::Continue }
     }
 
-    /// Rounding or noise keeps the search from either of its ends.
     fn give_up(&self) -> Outcome {
-        if self.has_descended { Outcome::Descent } else { Outcome::Null(self.left.slope.clone()) }
+        if self.has_descended { Outcome::Descent } else { Outcome::Stuck }
     }
 }

@@ -27,8 +27,10 @@ use crate::model::{InputError, Problem, Step};
 
 /// The last ε, and the largest penalty term at the end, as shares of the tolerance.
 const FINAL_SHARE: f64 = 0.1;
-/// Outer iterations in a row that need no call, after which rounding is taken to have stopped the method.
-const MAX_IDLE_ITERATIONS: u32 = 40;
+/// Beyond this, line searches take hundreds of calls to learn little but rounding.
+const FINEST_ACCURACY: f64 = 1e-9;
+/// Outer iterations and trials in a row that need no call, after which rounding is taken to have stopped the method.
+const MAX_IDLE_MOVES: u32 = 100;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Penalty {
@@ -47,7 +49,7 @@ pub(super) struct Penalty {
     /// Takes over once the method can do no more, for whatever the check of the stop still finds.
     finisher: Option<Proximal>,
     /// The last point evaluated for the method.
-    last_trial: Vec<f64>,
+    last_trial: Point,
 }
 
 impl Penalty {
@@ -66,13 +68,14 @@ impl Penalty {
             step_size: 0.0,
             passed_at: None,
             finisher: None,
-            last_trial: Vec::new(),
+            last_trial: Point::default(),
         })
     }
 
     /// Sizes the parameters that the user left out by the start and its slopes, so that no unit matters.
     fn choose_scales(&mut self, core: &Core) {
         let or_one = |size: f64| if size > 0.0 { size.max(1e-50) } else { 1.0 };
+        // Any of these could be ten times larger or smaller: they only start sequences that change by `growth`.
         let (slope, length) = (or_one(norm(&core.centre.slope)), 0.3 * norm(&core.centre.x).max(1.0));
         let steepest = or_one(violations(core, &core.centre).map(|(_, g)| g.norm()).fold(0.0, f64::max));
         self.step_size = length / slope;
@@ -92,6 +95,13 @@ impl Penalty {
         self.descent.begin(core, &self.merit, self.epsilon);
     }
 
+    /// Whether a warm start has left so little to gain that the method would only stray from it and come back.
+    fn is_solved_already(&self, core: &mut Core) -> bool {
+        core.centre.request == 0
+            && core.centre.feasible
+            && core.solve(self.step_size).is_ok_and(|forecast| forecast.predicted <= 10.0 * core.tolerance())
+    }
+
     fn hand_over(&mut self, core: &mut Core) {
         self.finisher.insert(Proximal::default()).restart(core, Some(self.step_size));
         self.descent = Descent::default();
@@ -105,15 +115,18 @@ impl Penalty {
             outcome => drop(outcome?),
         }
         let centre = &core.centre;
-        let goal = (FINAL_SHARE * core.tolerance()).max(4.0 * f64::EPSILON * centre.f.abs());
+        let accuracy = core.setting.problem.stop.tolerance.max(FINEST_ACCURACY);
+        let tolerance = accuracy * (1.0 + centre.f.abs());
+        let goal = FINAL_SHARE * tolerance;
         let penalty = self.merit.penalty(core, centre);
         let is_feasible = centre.feasible && penalty <= goal;
         let travel = norm(&centre.slope) * distance(&centre.x, &self.merit.anchor);
-        if is_feasible && self.epsilon <= goal && travel <= core.tolerance() {
-            self.passed_at = Some(core.setting.problem.stop.tolerance);
+        if is_feasible && self.epsilon <= goal && travel <= tolerance {
+            self.passed_at = Some(accuracy);
             self.hand_over(core);
             return Ok(());
         }
+        // An iteration that has gained much is far from the optimum, where a fine ε would be wasted.
         self.epsilon = (self.epsilon / self.growth).max(0.003 * self.descent.gain()).max(0.1 * goal);
         if !is_feasible {
             self.merit.coefficient = (self.merit.coefficient * self.growth).min(1e150);
@@ -137,7 +150,10 @@ fn has_domain_cuts(core: &Core) -> bool {
 
 impl Stepper for Penalty {
     fn propose(&mut self, core: &mut Core, trial: &mut Vec<f64>) -> Result<Forecast, Failure> {
-        let mut idle_iterations = 0;
+        if self.finisher.is_none() && self.last_trial.serial == 0 && self.is_solved_already(core) {
+            self.hand_over(core);
+        }
+        let mut idle_moves = 0;
         loop {
             if let Some(finisher) = &mut self.finisher {
                 let forecast = finisher.propose(core, trial)?;
@@ -145,13 +161,15 @@ impl Stepper for Penalty {
                 return Ok(Forecast { paper_stop: has_passed || forecast.paper_stop, ..forecast });
             }
             self.descent.trial_point(core, trial);
-            if idle_iterations > MAX_IDLE_ITERATIONS || has_domain_cuts(core) {
+            idle_moves += 1;
+            if idle_moves > MAX_IDLE_MOVES || self.descent.is_stuck || has_domain_cuts(core) {
                 self.hand_over(core);
             } else if self.descent.is_finished() {
-                idle_iterations += 1;
                 self.end_iteration(core)?;
-            } else if *trial == core.centre.x || *trial == self.last_trial {
-                self.descent.abandon_search(core, &self.merit);
+            } else if *trial == core.centre.x || *trial == self.last_trial.x {
+                // The bounds or rounding have put the trial point where the values are known.
+                let known = if *trial == core.centre.x { &core.centre } else { &self.last_trial }.clone();
+                self.descent.absorb(core, &self.merit, &known);
             } else {
                 let (predicted, length) = (self.descent.promise, distance(trial, &core.centre.x));
                 return Ok(Forecast { predicted, step_size: self.step_size, length, paper_stop: false });
@@ -163,7 +181,7 @@ impl Stepper for Penalty {
         if let Some(finisher) = &mut self.finisher {
             return finisher.absorb(core, seen, forecast);
         }
-        self.last_trial.clone_from(&seen.x);
+        self.last_trial.copy_from(seen);
         self.descent.absorb(core, &self.merit, seen)
     }
 
