@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use rusqlite::ffi::{SQLITE_FULL, SQLITE_IOERR_WRITE};
 use sqlx::migrate::MigrateError;
 
 /// A failed read or write. The cause is for the operator's log, not for clients.
@@ -15,10 +16,17 @@ pub(crate) enum StoreError {
 
 impl From<sqlx::Error> for StoreError {
     fn from(error: sqlx::Error) -> Self {
-        // SQLITE_FULL, SQLITE_IOERR_WRITE (a quota or a file size limit) and PostgreSQL's disk_full.
-        let code = error.as_database_error().and_then(|cause| cause.code());
-        match code.as_deref() {
-            Some("13" | "778" | "53100") => Self::Full(error.to_string()),
+        const DISK_FULL: &str = "53100";
+        let is_full = error.as_database_error().and_then(|cause| cause.code()).is_some_and(|code| code == DISK_FULL);
+        if is_full { Self::Full(error.to_string()) } else { Self::Unavailable(error.to_string()) }
+    }
+}
+
+impl From<rusqlite::Error> for StoreError {
+    fn from(error: rusqlite::Error) -> Self {
+        // A quota or a limit on the size of files shows as a failed write.
+        match error.sqlite_error().map(|cause| cause.extended_code) {
+            Some(SQLITE_FULL | SQLITE_IOERR_WRITE) => Self::Full(error.to_string()),
             _ => Self::Unavailable(error.to_string()),
         }
     }

@@ -6,6 +6,9 @@ mod postgres;
 mod sql;
 mod sqlite;
 mod statement;
+#[cfg(test)]
+mod tests;
+mod writer;
 
 use std::path::Path;
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -164,6 +167,11 @@ impl Store {
     /// Whether other servers may write to it.
     pub fn is_shared(&self) -> bool {
         matches!(&self.0, Backend::Sql(sql) if sql.is_shared())
+    }
+
+    /// Whether it outlasts the process.
+    pub fn is_durable(&self) -> bool {
+        matches!(self.0, Backend::Sql(_))
     }
 
     /// After an error the write may or may not have happened.

@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 use uuid::Uuid;
 
-use super::statement::{Statement, rows_changed};
+use super::statement::Statement;
 use super::{OpenError, StoreError};
 
 static MIGRATIONS: Migrator = sqlx::migrate!("migrations/postgres");
@@ -65,8 +65,14 @@ impl Postgres {
     }
 
     pub async fn execute(&self, statement: Statement) -> Result<u64, StoreError> {
-        bounded(async { rows_changed(statement.query().execute(&self.pool).await.map(|done| done.rows_affected())) })
-            .await
+        let changing = async {
+            match statement.query().execute(&self.pool).await {
+                // A name that is taken is no failure of the store.
+                Err(sqlx::Error::Database(cause)) if cause.is_unique_violation() => Ok(0),
+                outcome => outcome.map(|done| done.rows_affected()),
+            }
+        };
+        bounded(changing).await
     }
 
     /// Tells the other replicas of a change, unless the queue is full: their clients also poll.

@@ -172,15 +172,12 @@ impl Sql {
         Ok(rows.pop().map(|(body,)| body))
     }
 
-    /// Gives freed pages back to the file system. PostgreSQL's autovacuum does its own.
+    /// PostgreSQL's autovacuum needs no asking.
     pub async fn release_space(&self) -> Result<(), StoreError> {
-        if let Database::Sqlite(_) = self.database {
-            let free = self.fetch::<(i64,)>(Statement::new("PRAGMA freelist_count")).await?;
-            for _ in (0..free.first().map_or(0, |row| row.0)).step_by(512) {
-                self.execute(Statement::new("PRAGMA incremental_vacuum(512)")).await?;
-            }
+        match &self.database {
+            Database::Sqlite(sqlite) => sqlite.release_space().await,
+            Database::Postgres(_) => Ok(()),
         }
-        Ok(())
     }
 
     pub async fn check(&self) -> Result<(), StoreError> {

@@ -17,11 +17,13 @@ pub(super) enum Dialect {
 
 /// The text is built from literals and placeholders only: whatever users send travels as a value.
 pub(super) struct Statement {
-    sql: Cow<'static, str>,
-    values: Vec<Value>,
+    pub sql: Cow<'static, str>,
+    /// For SQLite: to run, on the same values, if `sql` changes a row.
+    pub sequel: Option<String>,
+    pub values: Vec<Value>,
 }
 
-enum Value {
+pub(super) enum Value {
     Integer(i64),
     Text(Option<String>),
     Bytes(Vec<u8>),
@@ -29,7 +31,7 @@ enum Value {
 
 impl Statement {
     pub fn new(sql: impl Into<Cow<'static, str>>) -> Self {
-        Self { sql: sql.into(), values: Vec::new() }
+        Self { sql: sql.into(), sequel: None, values: Vec::new() }
     }
 
     fn with(mut self, value: Value) -> Self {
@@ -55,11 +57,6 @@ impl Statement {
 
     pub fn id(self, id: Uuid) -> Self {
         self.bytes(id.as_bytes().to_vec())
-    }
-
-    /// The same as a transaction of its own, for SQLite. An IMMEDIATE one would report the last statement's rows too.
-    pub fn alone(self) -> Self {
-        Self { sql: format!("BEGIN; {}; COMMIT", self.sql).into(), ..self }
     }
 
     pub fn query<DB: Database>(self) -> Query<'static, DB, DB::Arguments>
@@ -135,18 +132,11 @@ impl Statement {
             self = self.integer(at.request).integer(at.seq).integer(kind.into()).bytes(body);
         }
         let add = format!("INSERT INTO journal SELECT $1, entry.* FROM (VALUES {tuples}) AS entry");
-        let sql = match dialect {
-            Dialect::Sqlite => format!("{}; {add} WHERE changes() = 1", self.sql),
-            Dialect::Postgres => format!("WITH changed AS ({} RETURNING id) {add}, changed", self.sql),
-        };
-        Self { sql: sql.into(), ..self }
-    }
-}
-
-/// The number of rows changed. A name that is taken changes none, and is no failure of the store.
-pub(super) fn rows_changed(outcome: sqlx::Result<u64>) -> sqlx::Result<u64> {
-    match outcome {
-        Err(sqlx::Error::Database(cause)) if cause.is_unique_violation() => Ok(0),
-        other => other,
+        match dialect {
+            Dialect::Sqlite => Self { sequel: Some(add), ..self },
+            Dialect::Postgres => {
+                Self { sql: format!("WITH changed AS ({} RETURNING id) {add}, changed", self.sql).into(), ..self }
+            }
+        }
     }
 }
