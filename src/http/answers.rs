@@ -11,7 +11,7 @@ use super::body::Received;
 use super::params::{Caller, Owned};
 use super::reply::{View, reply, reply_view};
 use super::{App, Result};
-use crate::session::{Detail, Doubles, Status};
+use crate::session::{Detail, Doubles, Status, posted_bytes};
 use crate::wire;
 
 /// Answer a request
@@ -29,8 +29,8 @@ pub(super) async fn answer(
 ) -> Result<Response> {
     let detail = if caller.query.only(&["x"])?.with_x(true)? { Detail::Point } else { Detail::Brief };
     let mut body = Received::read(&app, request).await?;
-    let posted =
-        body.decode(&app, |bytes, encoding, limits| wire::read_answer(bytes, encoding, session.problem(), limits))?;
+    let read = |bytes: &[u8], encoding, limits: &_| wire::read_answer(bytes, encoding, session.problem(), limits);
+    let posted = body.decode(&app, read, posted_bytes).await?;
     Ok(reply_view(caller.encoding, session.answer(posted, detail).await?))
 }
 
@@ -59,7 +59,7 @@ pub(super) async fn claim(
     request: Request,
 ) -> Result<Response> {
     let wait = caller.query.only(&["wait"])?.wait()?;
-    let claim = Received::read(&app, request).await?.decode(&app, wire::read_claim)?;
+    let claim = Received::read(&app, request).await?.decode(&app, wire::read_claim, size_of_val).await?;
     let (view, components, expires) = session.claim(claim, wait).await?;
     let (status, expires) = (view.head.status, (!components.is_empty()).then_some(expires));
     let request = (status == Status::Waiting).then(|| view.head.request());

@@ -17,10 +17,12 @@ use super::{App, Result};
 use crate::session::{Reservation, offload};
 use crate::wire::{Encoding, Limits, WireError};
 
-/// A body takes about this many times its size in memory while it is decoded, stored and stepped on.
-const MEMORY_PER_BYTE: usize = 6;
-/// Smaller bodies are not counted, so that they are never refused for want of memory.
-const UNCOUNTED_BYTES: usize = 64 << 10;
+/// A body takes about this many times its size while it is received and decoded.
+const MEMORY_TO_READ: usize = 3;
+/// What it decodes to takes about this many times its size while it is stored and stepped on.
+const MEMORY_TO_USE: usize = 4;
+/// Less than this is not counted, so that small bodies are never refused for want of memory.
+const UNCOUNTED_BYTES: usize = 128 << 10;
 const LINGER: Duration = Duration::from_secs(10);
 
 fn refusal(status: u16, code: &'static str, detail: String) -> WireError {
@@ -41,46 +43,61 @@ pub(super) fn declared_length(headers: &HeaderMap) -> usize {
 
 /// A whole body, which holds its share of the server's memory until it is dropped.
 pub(super) struct Received {
-    pub bytes: Bytes,
+    pub bytes: Vec<u8>,
     pub encoding: Encoding,
-    _memory: Option<Reservation>,
+    memory: Option<Reservation>,
+}
+
+/// Half of the server's memory is for sessions.
+fn check_memory(app: &App, bytes: usize) -> Result<()> {
+    let limit = app.sessions.max_memory() / 2;
+    if bytes <= UNCOUNTED_BYTES.max(limit) {
+        return Ok(());
+    }
+    Err(too_large("the memory for this body", limit, "--max-memory").into())
 }
 
 impl Received {
     pub async fn read(app: &App, request: Request) -> Result<Self> {
-        let (limit, memory_limit) = (app.config.limits.max_body, app.sessions.max_memory());
+        let limit = app.config.limits.max_body;
         let check = |length: usize| match length {
-            _ if length > limit => Err(too_large("the body", limit, "--max-body")),
-            _ if length > UNCOUNTED_BYTES.max(memory_limit / MEMORY_PER_BYTE) => {
-                Err(too_large("the memory to read this body", memory_limit, "--max-memory"))
-            }
-            _ => Ok(()),
+            _ if length > limit => Err(too_large("the body", limit, "--max-body").into()),
+            _ => check_memory(app, length.saturating_mul(MEMORY_TO_READ)),
         };
         check(declared_length(request.headers()))?;
         let encoding = Encoding::of_content_type(header_text(request.headers(), header::CONTENT_TYPE));
         let mut upload = Upload::new(app, request.into_body());
-        let (mut chunks, mut length, mut memory) = (Vec::new(), 0, None);
+        let mut body = Self { bytes: Vec::new(), encoding, memory: None };
         while let Some(chunk) = upload.next().await? {
-            length += chunk.len();
+            let length = body.bytes.len() + chunk.len();
             check(length)?;
-            match &mut memory {
-                _ if length <= UNCOUNTED_BYTES => {}
-                Some(memory) => app.sessions.enlarge(memory, length * MEMORY_PER_BYTE).await?,
-                None => memory = Some(app.sessions.reserve(length * MEMORY_PER_BYTE).await?),
-            }
-            chunks.extend_from_slice(&chunk);
+            body.hold(app, length * MEMORY_TO_READ).await?;
+            body.bytes.extend_from_slice(&chunk);
         }
-        Ok(Self { bytes: chunks.into(), encoding, _memory: memory })
+        Ok(body)
     }
 
-    /// Decodes the body and lets go of its bytes.
-    pub fn decode<T>(
+    async fn hold(&mut self, app: &App, bytes: usize) -> Result<()> {
+        match &mut self.memory {
+            Some(memory) => app.sessions.enlarge(memory, bytes).await?,
+            None if bytes > UNCOUNTED_BYTES => self.memory = Some(app.sessions.reserve(bytes).await?),
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// Decodes the body, and from then on holds memory for a value of the size that `measure` gives.
+    pub async fn decode<T>(
         &mut self,
         app: &App,
         read: impl FnOnce(&[u8], Encoding, &Limits) -> std::result::Result<T, WireError>,
+        measure: fn(&T) -> usize,
     ) -> Result<T> {
-        let bytes = std::mem::take(&mut self.bytes);
-        Ok(offload(bytes.len(), || read(&bytes, self.encoding, app.sessions.limits()))?)
+        let (bytes, encoding) = (std::mem::take(&mut self.bytes), self.encoding);
+        let value = offload(bytes.len(), move || read(&bytes, encoding, app.sessions.limits()))?;
+        let needed = measure(&value).saturating_mul(MEMORY_TO_USE);
+        check_memory(app, needed)?;
+        self.hold(app, needed).await.map(|()| value)
     }
 }
 

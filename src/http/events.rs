@@ -22,6 +22,18 @@ use crate::wire::Encoding;
 const HEARTBEAT: Duration = Duration::from_secs(15);
 const ITERATES_PER_CHUNK: u64 = 1000;
 
+/// One event of a stream.
+#[derive(utoipa::ToSchema)]
+#[expect(dead_code, reason = "events are written as text, and this only describes them")]
+struct Event {
+    /// `iterate`, `request` or `status`.
+    event: Option<String>,
+    /// The call of an `iterate`.
+    id: Option<String>,
+    /// JSON: an Iterate, a Request or a View.
+    data: Option<String>,
+}
+
 /// Follow a session
 ///
 /// Sends `iterate` (its id is the call), `request` and `status` (the view), and closes when the session has ended.
@@ -30,7 +42,7 @@ const ITERATES_PER_CHUNK: u64 = 1000;
     ("after" = Option<u64>, Query, description = "Start after this call."),
     ("Last-Event-ID" = Option<u64>, Header, nullable = false, description = "Overrides `after`."),
     ("x" = Option<bool>, Query, description = "`false` leaves the points out of the requests."),
-), responses((status = 200, description = "The stream.", body = String, content_type = "text/event-stream")))]
+), responses((status = 200, description = "The stream.", body = Event, content_type = "text/event-stream")))]
 pub(super) async fn events(
     State(app): State<Arc<App>>,
     caller: Caller,

@@ -1,5 +1,9 @@
 //! What the OpenAPI document says beyond the routes' own descriptions.
 
+use std::sync::OnceLock;
+
+use axum::http::header;
+use axum::response::IntoResponse;
 use utoipa::OpenApi;
 use utoipa::openapi::path::Operation;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
@@ -12,8 +16,23 @@ use crate::wire::Encoding;
 #[openapi(info(title = "cutplane"), components(schemas(Problem)), security((), ("token" = [])))]
 pub(super) struct Document;
 
+/// The same for every server in the process.
+static TEXT: OnceLock<String> = OnceLock::new();
+
+/// This document
+#[utoipa::path(get, path = "/openapi.json", operation_id = "openapi", responses(
+    (status = 200, description = "OpenAPI 3.1.", body = Object),
+))]
+pub(super) async fn document() -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, "application/json")], TEXT.get().map_or("", String::as_str))
+}
+
+pub(super) fn publish(routes: utoipa::openapi::OpenApi) {
+    TEXT.get_or_init(|| complete(routes).to_pretty_json().unwrap_or_default() + "\n");
+}
+
 /// Adds what holds for every route: tokens, errors and MessagePack.
-pub(super) fn complete(mut document: utoipa::openapi::OpenApi) -> utoipa::openapi::OpenApi {
+fn complete(mut document: utoipa::openapi::OpenApi) -> utoipa::openapi::OpenApi {
     document.info.license = None;
     let token = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     document.components.get_or_insert_default().add_security_scheme("token", token);

@@ -2,10 +2,8 @@
 
 use std::sync::Arc;
 
-use axum::body::Bytes;
 use axum::http::{Method, header};
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
 use axum::{Router, middleware};
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::cors::{AllowHeaders, CorsLayer};
@@ -15,6 +13,14 @@ use utoipa_axum::routes;
 
 use super::{App, Problem, answers, dashboard, events, guard, health, iterates, openapi, sessions, transfer};
 use crate::session::Error;
+
+/// The dashboard
+#[utoipa::path(get, path = "/", operation_id = "dashboard", responses(
+    (status = 200, description = "The page.", body = String, content_type = "text/html"),
+))]
+async fn page() -> Response {
+    dashboard::page()
+}
 
 pub(super) fn router(app: &Arc<App>) -> Router {
     let (router, document) = OpenApiRouter::with_openapi(openapi::Document::openapi())
@@ -31,11 +37,11 @@ pub(super) fn router(app: &Arc<App>) -> Router {
         .routes(routes!(health::healthz))
         .routes(routes!(health::readyz))
         .routes(routes!(health::prometheus))
+        .routes(routes!(openapi::document))
+        .routes(routes!(page))
         .split_for_parts();
-    let document = Bytes::from(openapi::complete(document).to_pretty_json().unwrap_or_default() + "\n");
+    openapi::publish(document);
     let router = router
-        .route("/", get(async || dashboard::page()))
-        .route("/openapi.json", get(async move || ([(header::CONTENT_TYPE, "application/json")], document)))
         .fallback(async || Problem::new(404, "not_found", "there is no such route; /openapi.json lists them"))
         .method_not_allowed_fallback(async || {
             Problem::new(405, "method_not_allowed", "this route takes only the methods in the `Allow` header")

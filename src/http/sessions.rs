@@ -32,7 +32,7 @@ pub(super) fn reply_created(encoding: Encoding, view: session::View) -> Response
 ))]
 pub(super) async fn create(State(app): State<Arc<App>>, caller: Caller, request: Request) -> Result<Response> {
     let mut body = Received::read(&app, request).await?;
-    let spec = body.decode(&app, wire::read_spec)?;
+    let spec = body.decode(&app, wire::read_spec, session::spec_bytes).await?;
     Ok(match app.sessions.create(&caller.owner, spec).await? {
         (view, true) => reply_created(caller.encoding, view),
         (view, false) => reply_view(caller.encoding, view),

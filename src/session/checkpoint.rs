@@ -71,3 +71,81 @@ async fn read(session: &Session, generation: u64) -> Result<Option<(u64, Vec<u8>
     }
     Ok((crc32fast::hash(&state) == checksum).then_some((revision, state)))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Answer, Method, Problem};
+
+    fn answer(x: &[f64]) -> Answer {
+        let slopes = x.iter().zip(1..).map(|(x, weight)| f64::from(weight) * ((x - 2.0).signum() + x - 2.0));
+        let values =
+            x.iter().zip(1..).map(|(x, weight)| f64::from(weight) * ((x - 2.0).abs() + (x - 2.0).powi(2) / 2.0));
+        Answer::new(values.sum(), slopes.collect::<Vec<_>>())
+    }
+
+    /// Every method's problem and solver, before each of its first calls.
+    fn states() -> impl Iterator<Item = (Problem, Solver)> {
+        Method::ALL.into_iter().flat_map(|method| {
+            let problem = Problem { method, lower: Some(vec![0.0; 4]), ..Problem::new(vec![0.5, 9.0, 0.1, 4.0]) };
+            let step = |solver: &Solver| {
+                let mut next = solver.clone();
+                next.tell(&answer(solver.request()?)).ok().map(|_| next)
+            };
+            let solvers = std::iter::successors(Some(Solver::new(problem.clone()).unwrap()), step);
+            solvers.take(30).map(move |solver| (problem.clone(), solver))
+        })
+    }
+
+    fn restore(problem: &Problem, state: &[u8]) -> Option<Solver> {
+        Solver::restore(problem.clone(), state, Interrupt::default())
+    }
+
+    fn with_true_checksum(mut state: Vec<u8>) -> Vec<u8> {
+        state.truncate(state.len().saturating_sub(4));
+        state.extend(crc32fast::hash(&state).to_le_bytes());
+        state
+    }
+
+    #[test]
+    fn every_method_continues_bit_for_bit_from_a_checkpoint_at_any_call() {
+        for (problem, mut solver) in states() {
+            let mut restored = restore(&problem, &solver.checkpoint()).unwrap();
+            for _ in 0..5 {
+                let Some(answer) = solver.request().map(answer) else { break };
+                assert_eq!(restored.tell(&answer), solver.tell(&answer), "{:?}", problem.method);
+                assert_eq!(restored.request(), solver.request(), "{:?}", problem.method);
+            }
+            assert_eq!(restored.solution(), solver.solution(), "{:?}", problem.method);
+        }
+    }
+
+    #[test]
+    fn a_checkpoint_of_another_build_is_not_read() {
+        let (problem, solver) = states().nth(5).unwrap();
+        let mut state = solver.checkpoint();
+        assert!(state.starts_with(env!("CUTPLANE_SOLVER_HASH").as_bytes()));
+        assert!(restore(&problem, &with_true_checksum(state.clone())).is_some());
+        state[0] ^= 1;
+        assert!(restore(&problem, &with_true_checksum(state)).is_none());
+    }
+
+    #[test]
+    fn damage_is_noticed_and_does_not_upset_the_decoder_even_under_a_true_checksum() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for (problem, solver) in states().step_by(3) {
+            let sound = solver.checkpoint();
+            for _ in 0..100 {
+                let (mut state, at) = (sound.clone(), random.usize(..sound.len()));
+                match random.u8(..3) {
+                    0 => state[at] ^= random.u8(1..),
+                    1 => state.truncate(at),
+                    // A length of 2^63.
+                    _ => drop(state.splice(at..at, [0xff; 8].into_iter().chain([0x7f]))),
+                }
+                assert!(restore(&problem, &state).is_none());
+                restore(&problem, &with_true_checksum(state));
+            }
+        }
+    }
+}

@@ -11,7 +11,6 @@ use super::entry::{Entry, Kind, seal};
 use super::journal::Journal;
 use super::{Detail, Error, Result, Session, Sessions, View, offload};
 use crate::model::{Evaluation, Part, Problem};
-use crate::solver::Solver;
 use crate::store::Filter;
 use crate::wire::{EvaluationForm, Spec, WarmStart};
 
@@ -104,12 +103,6 @@ impl Sessions {
         }
         let winner = self.find_named(owner, name.as_deref()).await?.ok_or(Error::Raced)?;
         Ok((winner.view_if_made_from(&problem, &origin).await?, false))
-    }
-
-    /// The least memory that the problem needs, if a session may have that much.
-    pub(super) fn check_size(&self, problem: &Problem) -> Result<usize> {
-        let (needed, limit) = (Solver::least_bytes(problem), self.limits.max_session_memory);
-        if needed <= limit { Ok(needed) } else { Err(Error::session_memory("this problem needs", needed, limit)) }
     }
 
     async fn find_named(self: &Arc<Self>, owner: &str, name: Option<&str>) -> Result<Option<Arc<Session>>> {

@@ -7,8 +7,15 @@ use std::fmt;
 use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Digest(u64);
+
+/// The digest of an empty array, to which `then` adds items.
+impl Default for Digest {
+    fn default() -> Self {
+        Self::tagged(b'[', 0)
+    }
+}
 
 impl Digest {
     pub fn of(json: &[u8]) -> serde_json::Result<Self> {
@@ -75,7 +82,7 @@ impl<'de> Visitor<'de> for Digester {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Digest, A::Error> {
-        let mut digest = Digest::tagged(b'[', 0);
+        let mut digest = Digest::default();
         while let Some(item) = items.next_element()? {
             digest = digest.then(item);
         }

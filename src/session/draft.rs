@@ -30,25 +30,9 @@ pub(super) struct Draft {
     _place: Arc<()>,
 }
 
-impl Sessions {
-    /// A place for one more session of this owner.
-    pub(super) async fn take_place(&self, owner: &str) -> Result<Arc<()>> {
-        let ((place, others), limit) = (self.creating.take(owner), self.settings.max_sessions);
-        if others >= limit || self.store.owns_at_least(owner, limit - others).await? {
-            return Err(Error::TooManySessions(limit));
-        }
-        Ok(place)
-    }
-
-    /// The part of a session's memory that its bundle may fill. The rest is for the problem, the answer and the master.
-    pub(super) fn bundle_memory(&self) -> usize {
-        self.limits.max_session_memory / 4 * 3
-    }
-}
-
 impl Draft {
     pub fn new(sessions: &Arc<Sessions>, owner: &str, place: Arc<()>, problem: Problem) -> Self {
-        let mut ledger = Ledger::new(Head::new(&problem, sessions.bundle_memory()));
+        let mut ledger = Ledger::new(Head::new(&problem, sessions.bundle_memory(&problem)));
         ledger.head.totals.created = now();
         ledger.record(Entry::Spec(Box::new(Spec { name: None, problem: problem.clone(), warm_start: None })));
         let (sessions, owner, problem) = (Arc::clone(sessions), owner.to_owned(), Arc::new(problem));

@@ -7,7 +7,7 @@ use std::time::Instant;
 use tokio::runtime::Handle;
 
 use super::entry::{Entry, Kind};
-use super::gather::answer_bytes;
+use super::footprint::answer_bytes;
 use super::ledger::{Ledger, Open};
 use super::record::{Revision, Transition};
 use super::{Best, Call, Doubles, Error, Notice, Reservation, Result, Session, Sessions, Status, checkpoint, faults};
@@ -49,12 +49,15 @@ pub(super) struct Job {
     x: Option<Doubles>,
     answer: Option<Arc<Answer>>,
     memory: usize,
+    /// What the solver held when it was last in this state.
+    pub solver_bytes: usize,
 }
 
 /// What the solver says after its start, a step or a new stopping rule.
 pub(super) struct Report {
     iterate: Option<Iterate>,
     seconds: f64,
+    solver_bytes: usize,
     status: Status,
     message: Option<String>,
     x: Option<Doubles>,
@@ -70,7 +73,14 @@ impl Job {
     pub fn of(ledger: &Ledger) -> Self {
         let Ledger { head, open, .. } = ledger;
         let revision = Revision { number: head.revision, rule: head.stop };
-        Self { calls: head.calls, revision, x: open.x.clone(), answer: open.answer.clone(), memory: head.memory }
+        Self {
+            calls: head.calls,
+            revision,
+            x: open.x.clone(),
+            answer: open.answer.clone(),
+            memory: head.memory,
+            solver_bytes: head.solver_bytes,
+        }
     }
 
     /// Whether the ledger still asks for exactly this.
@@ -188,7 +198,7 @@ impl Engine {
         }
         metrics::counter!("cutplane_loads_total", "from" => "journal").increment(1);
         let mut known = session.journal(&[Kind::Known]).requests(0, 0);
-        let memory = job.memory.min(session.sessions.bundle_memory());
+        let memory = job.memory.min(session.sessions.bundle_memory(&session.problem));
         Self::start(&session.problem, memory, interrupt, || Handle::current().block_on(known.next_evaluation()))
     }
 
@@ -256,6 +266,7 @@ impl Engine {
         Report {
             iterate,
             seconds: started.elapsed().as_secs_f64(),
+            solver_bytes: solver.memory_bytes(),
             status: solver.status().into(),
             message: solver.message().map(str::to_owned),
             x: solver.request().map(|x| x.to_vec().into()),
@@ -271,6 +282,7 @@ impl Engine {
 impl Report {
     /// Records the iterate, and the next request or the end.
     pub fn enter(self, ledger: &mut Ledger) {
+        ledger.head.solver_bytes = self.solver_bytes;
         let totals = &mut ledger.head.totals;
         (totals.serious_steps, totals.null_steps) = (self.serious_steps, self.null_steps);
         (totals.best_f, totals.warnings) = (self.best_f, self.warnings);

@@ -44,15 +44,6 @@ impl Error {
     pub(super) fn invalid(code: &'static str, field: &str, detail: impl Into<String>) -> Self {
         InputError::new(code, field, detail).into()
     }
-
-    /// `what` ends in a verb, such as "the problem needs".
-    pub(super) fn session_memory(what: &str, bytes: usize, limit: usize) -> Self {
-        let detail = format!(
-            "{what} {bytes} bytes, past the limit of {limit} for a session; send sparse vectors, lower `max_cuts`, \
-             or raise the server's --max-session-memory and --max-memory"
-        );
-        Self::Input(WireError { status: 413, code: "too_large", field: String::new(), detail })
-    }
 }
 
 impl From<InputError> for Error {

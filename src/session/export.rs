@@ -1,5 +1,6 @@
 //! Writes a session as one JSON document, an entry at a time.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -33,11 +34,6 @@ pub(crate) struct Export {
     digest: Digest,
 }
 
-/// The digest of a journal with one more entry.
-pub(super) fn with_entry(digest: Digest, kind: Kind, json: &[u8]) -> serde_json::Result<Digest> {
-    Ok(digest.then(Digest::of(&[b'0' + kind as u8])?).then(Digest::of(json)?))
-}
-
 impl Session {
     /// The session as it is now, without leases. It may go on meanwhile.
     pub async fn export(self: &Arc<Self>) -> Result<Export> {
@@ -68,15 +64,13 @@ impl Export {
                 self.journal = None;
                 break;
             };
-            let comma = if self.entries == 0 { "" } else { "," };
-            self.text.extend(format!("{comma}\n{{\"{}\":", entry.kind().name()).bytes());
-            offload(8 * self.session.problem.x0.len() * self.session.problem.components, || {
-                let json = Encoding::Json.encode(&entry);
-                self.digest = with_entry(self.digest, entry.kind(), &json).map_err(|_| Error::Panicked)?;
+            self.text.extend(if self.entries == 0 { "\n" } else { ",\n" }.bytes());
+            offload(journal.last_bytes(), || {
+                let json = Encoding::Json.encode(&BTreeMap::from([(entry.kind().name(), &entry)]));
+                self.digest = self.digest.then(Digest::of(&json).map_err(|_| Error::Panicked)?);
                 self.text.extend(json);
                 Ok::<_, Error>(())
             })?;
-            self.text.push(b'}');
             self.entries += 1;
         }
         Ok(Some(std::mem::take(&mut self.text)).filter(|text| !text.is_empty()))

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::footprint::posted_bytes;
 use super::{Error, Result};
 use crate::model::{Answer, Cut, Part, Vector};
 use crate::wire::{Parts, Posted};
@@ -118,33 +119,4 @@ fn same_part(a: &Part, b: &Part) -> bool {
         (Part::Failed(a), Part::Failed(b)) => a == b,
         _ => false,
     }
-}
-
-pub(super) fn vector_bytes(vector: &Vector) -> usize {
-    size_of::<Vector>() + vector.values().len() * if matches!(vector, Vector::Dense(_)) { 8 } else { 12 }
-}
-
-fn cuts_bytes<'a>(cuts: impl IntoIterator<Item = &'a Cut>) -> usize {
-    cuts.into_iter().flat_map(|cut| cut.primal.iter().chain([&cut.g])).map(vector_bytes).sum()
-}
-
-fn part_bytes(part: &Part) -> usize {
-    let held = match part {
-        Part::Value(value) => cuts_bytes(value.cuts.iter().chain([&value.cut])),
-        Part::Infeasible(cut) => cuts_bytes([cut]),
-        Part::Failed(reason) => reason.len(),
-    };
-    size_of::<Part>() + held
-}
-
-pub(super) fn posted_bytes(posted: &Posted) -> usize {
-    let parts = match &posted.parts {
-        Parts::Whole(part) => part_bytes(part),
-        Parts::Components(parts) => parts.iter().map(|(_, part)| part_bytes(part)).sum(),
-    };
-    parts + cuts_bytes(&posted.constraints)
-}
-
-pub(super) fn answer_bytes(answer: &Answer) -> usize {
-    answer.parts.iter().map(part_bytes).sum::<usize>() + cuts_bytes(&answer.constraints)
 }

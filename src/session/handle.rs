@@ -9,7 +9,8 @@ use uuid::Uuid;
 
 use super::engine::Slot;
 use super::entry::{Entry, Kind};
-use super::gather::{Gathered, posted_bytes, vector_bytes};
+use super::footprint::{posted_bytes, problem_bytes};
+use super::gather::Gathered;
 use super::journal::Journal;
 use super::leases::Claim;
 use super::ledger::Ledger;
@@ -64,12 +65,6 @@ impl Changes {
     }
 }
 
-fn problem_bytes(problem: &Problem) -> usize {
-    let rows = problem.linear.iter().map(|linear| &linear.a).chain(problem.cones.iter().map(|cone| &cone.a)).flatten();
-    let vectors = 1 + [&problem.lower, &problem.upper, &problem.cost].into_iter().flatten().count();
-    size_of::<Session>() + 8 * vectors * problem.x0.len() + rows.map(|row| vector_bytes(row) + 16).sum::<usize>()
-}
-
 impl Session {
     pub(super) fn new(
         sessions: &Arc<Sessions>,
@@ -84,7 +79,7 @@ impl Session {
             id: stored.id,
             owner: stored.owner,
             name: stored.name,
-            problem_bytes: problem_bytes(&problem),
+            problem_bytes: size_of::<Self>() + problem_bytes(&problem),
             problem,
             ledger: Mutex::new(ledger),
             slot: Arc::new(Mutex::new(slot)),
@@ -228,10 +223,7 @@ impl Session {
             if status.has_ended() {
                 return Err(Error::Ended(status));
             }
-            let (held, limit) = (ledger.open.gathered.bytes() + bytes, self.sessions.limits.max_session_memory);
-            if held > limit {
-                return Err(Error::session_memory("the parts of this request take", held, limit));
-            }
+            self.sessions.check_growth(&ledger, bytes)?;
             offload(bytes, || ledger.record(Entry::Answer(news)));
             self.advance(&mut ledger).await?;
             metrics::counter!("cutplane_answers_total").increment(1);

@@ -14,7 +14,7 @@ use super::digest::Digest;
 use super::draft::Draft;
 use super::engine::{Engine, Slot, contained};
 use super::entry::{Entry, Kind, read_record};
-use super::export::{About, FORMAT, VERSION, with_entry};
+use super::export::{About, FORMAT, VERSION};
 use super::ledger::Ledger;
 use super::transcode::utf8_reader;
 use super::{Detail, Error, Reservation, Result, Sessions, Status, View};
@@ -187,15 +187,15 @@ impl Importer<'_> {
         let fields: std::collections::BTreeMap<&str, &RawValue> =
             serde_json::from_slice(json).map_err(|error| damaged(&at, error))?;
         let named = Kind::NAMES.iter().find_map(|&(kind, name)| Some((kind, fields.get(name)?.get().as_bytes())));
-        let (kind, json) = named.filter(|_| fields.len() == 1).ok_or_else(|| damaged(&at, "this is no entry"))?;
+        let (kind, content) = named.filter(|_| fields.len() == 1).ok_or_else(|| damaged(&at, "this is no entry"))?;
         let inside = |error| match error {
             Error::Input(error) => WireError { field: format!("{at}/{}{}", kind.name(), error.field), ..error }.into(),
             other => other,
         };
         let problem =
             self.parts.draft.as_ref().map_or_else(|| Problem::new(vec![]).into(), |draft| draft.problem.clone());
-        let entry = Entry::read(kind, json, Encoding::Json, &problem, &sessions.limits).map_err(inside)?;
-        self.parts.digest = with_entry(self.parts.digest, kind, json).map_err(|error| damaged(&at, error))?;
+        let entry = Entry::read(kind, content, Encoding::Json, &problem, &sessions.limits).map_err(inside)?;
+        self.parts.digest = self.parts.digest.then(Digest::of(json).map_err(|error| damaged(&at, error))?);
         self.parts.entries += 1;
         match (&mut self.parts.draft, entry) {
             (None, Entry::Spec(spec)) => {
@@ -207,10 +207,7 @@ impl Importer<'_> {
                 Ok(())
             }
             (Some(draft), entry) if can_follow(&draft.ledger, &entry) => {
-                let (held, limit) = (draft.ledger.open.bytes(), sessions.limits.max_session_memory);
-                if held > limit {
-                    return Err(Error::session_memory("the parts of a request take", held, limit));
-                }
+                sessions.check_growth(&draft.ledger, 0)?;
                 Handle::current().block_on(draft.add(entry))
             }
             _ => Err(damaged(&at, "this entry cannot follow those before it")),

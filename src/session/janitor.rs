@@ -27,10 +27,12 @@ impl Sessions {
                 sessions.sweep_memory().await;
             }
         });
+        // A store that nobody shares has no live draft from before the start.
+        let started = if self.store.is_shared() { 0.0 } else { now() };
         self.in_background(|sessions| async move {
             let retention = sessions.settings.retention.unwrap_or(Duration::MAX);
             loop {
-                if let Err(error) = sessions.sweep_store().await {
+                if let Err(error) = sessions.sweep_store(started.max(now() - ABANDONED_SECONDS)).await {
                     tracing::warn!(%error, "old sessions were not removed");
                 }
                 sleep((retention / 4).clamp(SWEEP, Duration::from_secs(60))).await;
@@ -59,7 +61,7 @@ impl Sessions {
         });
     }
 
-    async fn sweep_store(&self) -> Result<()> {
+    async fn sweep_store(&self, abandoned_before: f64) -> Result<()> {
         if let Some(retention) = self.settings.retention {
             for status in Status::ALL.into_iter().filter(|status| status.has_ended()) {
                 // The store keeps whole seconds, rounded down.
@@ -71,7 +73,7 @@ impl Sessions {
                 }
             }
         }
-        for (id, _) in self.store.unchanged_since(HIDDEN, now() - ABANDONED_SECONDS).await? {
+        for (id, _) in self.store.unchanged_since(HIDDEN, abandoned_before).await? {
             self.store.purge(id).await?;
         }
         Ok(())

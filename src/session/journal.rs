@@ -16,13 +16,14 @@ pub(super) struct Journal {
     span: Span,
     page: std::vec::IntoIter<Row>,
     has_more: bool,
+    last_bytes: usize,
 }
 
 impl Journal {
     pub fn new(sessions: &Arc<Sessions>, id: Uuid, problem: &Arc<Problem>, kinds: &[Kind]) -> Self {
         let span = Span { kinds: Kind::mask(kinds), ..Span::whole(id) };
         let (sessions, problem) = (Arc::clone(sessions), Arc::clone(problem));
-        Self { sessions, problem, span, page: Vec::new().into_iter(), has_more: true }
+        Self { sessions, problem, span, page: Vec::new().into_iter(), has_more: true, last_bytes: 0 }
     }
 
     /// Only the entries of these requests. The spec and the warm start count as request 0.
@@ -41,7 +42,14 @@ impl Journal {
             self.span.after = rows.last().map_or(self.span.after, |row| row.at);
             (self.page, self.has_more) = (rows.into_iter(), has_more);
         }
-        self.page.next().map(|row| Entry::of_row(&row, &self.problem)).transpose()
+        let Some(row) = self.page.next() else { return Ok(None) };
+        self.last_bytes = row.body.len();
+        Entry::of_row(&row, &self.problem).map(Some)
+    }
+
+    /// The stored size of the entry that `next` gave last.
+    pub fn last_bytes(&self) -> usize {
+        self.last_bytes
     }
 
     /// The next known evaluation or fully answered request, from a journal of `Known`, `Request` and `Answer` entries.

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use uuid::Uuid;
 
 use super::entry::{Entry, Kind, read_record, seal, unseal};
-use super::gather::{Gathered, answer_bytes};
+use super::footprint::answer_bytes;
+use super::gather::Gathered;
 use super::leases::Leases;
 use super::record::{Head, Transition};
 use super::{Doubles, Error, Result, Session, Status};

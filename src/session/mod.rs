@@ -3,9 +3,11 @@
 //! A session's [`ledger`] holds what clients see, and is cheap to load. Its [`engine`] holds the solver, and is built
 //! only when a step or a result needs it. Both are caches of the journal, and may be dropped at any time.
 
+mod admission;
 mod budget;
 mod checkpoint;
 mod create;
+mod detached;
 mod digest;
 mod draft;
 mod engine;
@@ -13,6 +15,7 @@ mod entry;
 mod error;
 mod export;
 mod faults;
+mod footprint;
 mod gather;
 mod handle;
 mod import;
@@ -39,7 +42,9 @@ use uuid::Uuid;
 
 use budget::Budget;
 pub(crate) use budget::{Quota, Reservation};
+use detached::Detached;
 pub(crate) use error::Error;
+pub(crate) use footprint::{posted_bytes, spec_bytes};
 pub(crate) use handle::{Changes, Session};
 pub(crate) use journal::Calls;
 pub(crate) use leases::Pending;
@@ -82,7 +87,8 @@ impl Sessions {
         closing: CancellationToken,
     ) -> std::result::Result<Arc<Self>, OpenError> {
         let memory = settings.max_memory.unwrap_or_else(budget::default_limit);
-        limits.max_session_memory = limits.max_session_memory.min(memory);
+        // The other half is for the body that brings its answer, or for its checkpoint.
+        limits.max_session_memory = limits.max_session_memory.min(memory / 2);
         let sessions = Arc::new(Self {
             store: Store::open(store, memory).await?,
             settings,
@@ -165,8 +171,8 @@ impl Sessions {
     }
 
     /// Runs `work` to its end even if the caller is dropped.
-    async fn detached<T: Send + 'static>(&self, work: impl Future<Output = Result<T>> + Send + 'static) -> Result<T> {
-        self.tasks.spawn(tracing::Instrument::in_current_span(work)).await?
+    fn detached<T: Send + 'static>(&self, work: impl Future<Output = T> + Send + 'static) -> Detached<T> {
+        Detached::new(self.tasks.track_future(work))
     }
 
     /// Waits for the work under way, and saves the solvers that would take long to rebuild.

@@ -198,7 +198,13 @@ pub(crate) struct Multipliers {
 impl From<Solution> for Best {
     fn from(solution: Solution) -> Self {
         let Solution { f, x, violation, certificate, bound, gap, multipliers, primal, .. } = solution;
-        let multipliers = multipliers.map(|all| Multipliers {
+        // JSON has no way to write an overflow, and an export that held one could not be read again.
+        let certificate = certificate.filter(|promise| (promise.error + promise.slope).is_finite());
+        let is_finite = |all: &model::Multipliers| {
+            let lists = [&all.bounds, &all.linear, &all.constraints].into_iter().chain(&all.cones);
+            lists.flatten().all(|multiplier| multiplier.is_finite())
+        };
+        let multipliers = multipliers.filter(is_finite).map(|all| Multipliers {
             bounds: all.bounds.into(),
             linear: all.linear.into(),
             cones: all.cones.into_iter().map(Doubles::from).collect(),
@@ -255,6 +261,9 @@ pub(crate) struct Head {
     pub result_seq: Option<u64>,
     /// The memory that the bundle was fitted to, which a replay must fit it to again.
     pub memory: usize,
+    /// About what the solver holds, which is set aside before it is loaded.
+    #[serde(default)]
+    pub solver_bytes: usize,
     pub totals: Totals,
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::time::timeout;
 
-use super::engine::Job;
+use super::engine::{Job, Slot};
 use super::entry::{Entry, Kind};
 use super::handle::PATIENCE;
 use super::record::Head;
@@ -41,9 +41,7 @@ impl Session {
         if head.result_seq.is_some() {
             return self.stored_result(head).await.map(Some);
         }
-        let state = job.clone();
-        let (mut slot, best) =
-            self.compute(slot, &self.sessions.closing, move |slot, session| slot.best(session, &state)).await?;
+        let (mut slot, best) = self.compute(slot, job.clone(), &self.sessions.closing, Slot::best).await?;
         if slot.interrupt.is_raised() {
             slot.clear();
             return Err(Error::ShuttingDown);

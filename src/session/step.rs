@@ -64,7 +64,7 @@ impl Session {
         let (session, token, work) = (Arc::clone(self), abandon.clone(), job.clone());
         let outcome = Box::pin(async move {
             let slot = Arc::clone(&session.slot).lock_owned().await;
-            session.compute(slot, &token, move |slot, session| slot.step(session, &work)).await
+            session.compute(slot, work, &token, Slot::step).await
         });
         Running { job, abandon, outcome }
     }
@@ -73,15 +73,18 @@ impl Session {
     pub(super) async fn compute<T: Send + 'static>(
         self: &Arc<Self>,
         mut slot: Held,
+        job: Job,
         abandon: &CancellationToken,
-        work: impl FnOnce(&mut Slot, &Self) -> T + Send + 'static,
+        work: fn(&mut Slot, &Self, &Job) -> T,
     ) -> Result<(Held, T)> {
         if slot.engine.is_none() {
-            self.sessions.enlarge(&mut slot.memory, Solver::least_bytes(&self.problem)).await?;
+            // A limit that was lowered since must not lock the session out for good.
+            let bytes = job.solver_bytes.max(Solver::least_bytes(&self.problem));
+            self.sessions.enlarge(&mut slot.memory, bytes.min(self.sessions.limits.max_session_memory)).await?;
         }
         let (session, interrupt) = (Arc::clone(self), slot.interrupt.clone());
         let computing = self.sessions.pool.run(slot.memory.bytes(), slot.last_seconds(), move || {
-            let outcome = work(&mut slot, &session);
+            let outcome = work(&mut slot, &session, &job);
             (slot, outcome)
         });
         tokio::pin!(computing);
@@ -123,9 +126,14 @@ impl Session {
         if self.sessions.budget.used() > self.sessions.budget.limit() {
             self.sessions.crowded.notify_one();
         }
-        if slot.engine.as_ref().is_some_and(|engine| engine.is_worth_saving(10.0, 0.1)) {
+        let is_due = slot.engine.as_ref().is_some_and(|engine| engine.is_worth_saving(10.0, 0.1));
+        let mut copy = self.sessions.budget.nothing();
+        if is_due && self.sessions.store.is_durable() && copy.try_resize(slot.memory.bytes()) {
             let session = Arc::clone(self);
-            self.sessions.tasks.spawn(async move { session.save_solver(slot, false).await });
+            self.sessions.tasks.spawn(async move {
+                session.save_solver(slot, false).await;
+                drop(copy);
+            });
         }
         Ok(())
     }

@@ -1,9 +1,9 @@
 //! Refuses a problem that is outside its method's class, and names a method that fits.
 
-use crate::model::{ConeKind, InputError, Problem};
+use crate::model::{ConeKind, InputError, Method, OptionValue, Problem};
 
-/// The most variables for a method that updates a dense square matrix at every step.
-const DENSE_DIMENSION: usize = 2000;
+/// The most variables for a method that updates a dense square matrix at every step. A server allows fewer.
+const DENSE_DIMENSION: usize = 20_000;
 
 /// What a problem may have and a method may lack.
 #[derive(Clone, Copy)]
@@ -41,6 +41,11 @@ pub(super) fn refuse(problem: &Problem, lacking: &[Feature]) -> Result<(), Input
     let Some(name) = lacking.iter().find_map(|feature| feature.find(problem)) else { return Ok(()) };
     let detail = format!("The method {} does not take {name}. Use \"auto\" or \"proximal\".", problem.method.name());
     Err(InputError::new("unsupported", "/method", detail))
+}
+
+pub(super) fn keeps_dense_matrix(problem: &Problem) -> bool {
+    let is_full = matches!(problem.options.get("metric"), Some(OptionValue::Text(metric)) if metric == "full");
+    problem.method == Method::Penalty || (problem.method == Method::QuasiNewton && is_full)
 }
 
 /// Refuses a problem too large for a dense matrix.

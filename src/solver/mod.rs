@@ -164,6 +164,11 @@ impl Solver {
         Self::least_bytes(self.problem()) + self.driver.core.bundle.bytes() + self.driver.method.get().bytes()
     }
 
+    /// Whether the method's memory and steps grow with the square of the dimension.
+    pub(crate) fn keeps_dense_matrix(problem: &Problem) -> bool {
+        class::keeps_dense_matrix(problem)
+    }
+
     /// The least memory that the problem needs, to be checked before `start` allocates it.
     pub(crate) fn least_bytes(problem: &Problem) -> usize {
         let rows = problem.linear.iter().flat_map(|rows| &rows.a).chain(problem.cones.iter().flat_map(|cone| &cone.a));

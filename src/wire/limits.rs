@@ -16,6 +16,10 @@ pub(crate) struct Limits {
     #[arg(long, env = "CUTPLANE_MAX_DIMENSION", value_name = "N", value_parser = up_to(LONGEST))]
     #[arg(default_value_t = Self::DEFAULT.max_dimension)]
     pub max_dimension: usize,
+    /// The most variables for a method that keeps a dense matrix
+    #[arg(long, env = "CUTPLANE_MAX_DENSE_DIMENSION", value_name = "N", value_parser = up_to(20_000))]
+    #[arg(default_value_t = Self::DEFAULT.max_dense_dimension)]
+    pub max_dense_dimension: usize,
     /// The most components, and the most oracle constraints, in a problem
     #[arg(long, env = "CUTPLANE_MAX_COMPONENTS", value_name = "N", value_parser = up_to(LONGEST))]
     #[arg(default_value_t = Self::DEFAULT.max_components)]
@@ -47,7 +51,7 @@ pub(crate) struct Limits {
     /// The largest request body
     #[arg(long, env = "CUTPLANE_MAX_BODY", value_name = "SIZE", value_parser = parse_bytes, default_value = "256MiB")]
     pub max_body: usize,
-    /// The most memory for one session, or for one decoded body
+    /// The most memory for one session, up to half of --max-memory
     #[arg(long, env = "CUTPLANE_MAX_SESSION_MEMORY", value_name = "SIZE", value_parser = parse_bytes)]
     #[arg(default_value = "2GiB")]
     pub max_session_memory: usize,
@@ -56,6 +60,7 @@ pub(crate) struct Limits {
 impl Limits {
     const DEFAULT: Self = Self {
         max_dimension: 1_000_000,
+        max_dense_dimension: 2000,
         max_components: 100_000,
         max_rows: 1_000_000,
         max_cone_size: 200_000,
@@ -70,6 +75,7 @@ impl Limits {
     /// For what was accepted once, which must stay readable when a limit is lowered.
     pub const NONE: Self = Self {
         max_dimension: LONGEST,
+        max_dense_dimension: LONGEST,
         max_components: LONGEST,
         max_rows: LONGEST,
         max_cone_size: LONGEST,
