@@ -1,6 +1,17 @@
 //! The service as its clients see it, on the real binary.
 #![cfg(feature = "server")]
 
+mod access;
+mod continuing;
+mod encodings;
+mod history;
+mod limits;
+mod long_steps;
+mod operation;
+mod replicas;
+mod restarts;
 mod sessions;
 #[path = "../support/mod.rs"]
 mod support;
+mod transfer;
+mod workers;

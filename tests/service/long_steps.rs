@@ -1,0 +1,65 @@
+//! Steps that outlast their request. A debug build lingers on an answer with this value of f.
+#![cfg(debug_assertions)]
+
+use serde_json::{Value, json};
+
+use crate::support::{Launch, Server, Store, eventually, path_of};
+
+fn slow_server(store: &Store) -> Server {
+    Launch::on(store).env("CUTPLANE_FAULT_SLOW", "7").start()
+}
+
+/// Posts the slow answer to a session's second request, hangs up, and gives the view once that is `computing`.
+fn start_long_step(server: &Server) -> Value {
+    let view = server.answer(&server.create(&json!({"x0": [0]})), json!({"f": 8, "g": [1]}));
+    let (path, body) = (path_of(&view), r#"{"request": 2, "f": 7, "g": [1]}"#);
+    let request =
+        format!("POST {path}/answers HTTP/1.1\r\nhost: localhost\r\ncontent-length: {}\r\n\r\n{body}", body.len());
+    let mut link = server.connect();
+    std::io::Write::write_all(&mut link, request.as_bytes()).unwrap();
+    let mut view = view;
+    eventually("the step is under way", || {
+        view = server.read(&view, "");
+        view["status"] == "computing"
+    });
+    view
+}
+
+#[test]
+fn a_long_step_reports_computing_holds_up_nobody_and_survives_its_client() {
+    let server = slow_server(&Store::sqlite());
+    let long = [(); 3].map(|()| start_long_step(&server));
+    assert!(long[0]["request"].is_null() && long[0]["calls"] == 1);
+    assert_eq!(server.answer(&server.create(&json!({"x0": [0]})), json!({"f": 1, "g": [1]}))["calls"], 1);
+    server.post(&(path_of(&long[0]) + "/answers"), &json!({"request": 2, "f": 7, "g": [1]})).json(200);
+    server
+        .post(&(path_of(&long[0]) + "/answers"), &json!({"request": 2, "f": 6, "g": [1]}))
+        .problem(409, "answer_conflict");
+    assert!(server.read(&long[2], "/result")["f"].as_f64().unwrap() <= 8.0);
+    for view in long.map(|view| server.settle(view)) {
+        assert!(view["request"]["id"] == 3 && view["best_f"] == 7.0, "{view}");
+    }
+}
+
+#[test]
+fn a_long_step_is_cancelled_and_its_answer_is_not_lost() {
+    let server = slow_server(&Store::memory());
+    let view = start_long_step(&server);
+    assert_eq!(server.send("POST", &(path_of(&view) + "/cancel"), "").json(200)["status"], "cancelled");
+    assert_eq!(server.read(&view, "/result")["f"], 7.0);
+    let resumed = server.settle(server.send("PATCH", &path_of(&view), r#"{"stop": {}}"#).json(200));
+    assert!(resumed["calls"] == 2 && resumed["request"]["id"] == 3, "{resumed}");
+}
+
+#[test]
+fn a_long_step_is_taken_up_again_after_a_kill_and_after_an_export() {
+    let store = Store::sqlite();
+    let mut server = slow_server(&store);
+    let view = start_long_step(&server);
+    let export = server.read(&view, "/export");
+    server.kill();
+    let server = Server::on(&store);
+    let resumed = server.settle(server.read(&view, ""));
+    assert!(resumed["calls"] == 2 && resumed["best_f"] == 7.0, "{resumed}");
+    assert_eq!(server.settle(server.post("/v1/imports", &export).json(201))["request"], resumed["request"]);
+}
