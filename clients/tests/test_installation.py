@@ -27,12 +27,12 @@ def git_url(folder):
     return f"git+{folder.as_uri()}#subdirectory=clients/python"
 
 
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_the_installed_package_runs_its_readme(source, tmp_path):
+@pytest.mark.parametrize(("source", "readme_folder"), [(wheel, PACKAGE), (git_url, ROOT)], ids=["wheel", "git"])
+def test_the_installed_package_runs_the_readme(source, readme_folder, tmp_path):
     site = tmp_path / "site"
     offline = ["--no-index", "--no-deps", "--no-build-isolation"]
     run(sys.executable, "-m", "pip", "install", *offline, "--target", site, source(tmp_path / "source"))
-    code = re.search(r"```python\n(.*?)```", (PACKAGE / "README.md").read_text(), re.S)[1]
+    code = re.search(r"```python\n(.*?)```", (readme_folder / "README.md").read_text(), re.S)[1]
     code += "import sys; print(cutplane.__file__, 'scipy' in sys.modules)"
     output = run(sys.executable, "-c", code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
     assert output.startswith("converged")
