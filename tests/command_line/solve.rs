@@ -99,6 +99,13 @@ fn a_line_that_is_no_answer_is_quoted_with_its_cause() {
 }
 
 #[test]
+fn a_line_in_utf16_is_refused_as_such() {
+    let desk = Desk::new();
+    desk.write("line", "{\"f\": 1, \"g\": [1, 2]}\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>());
+    desk.run(&format!("{SOLVE} 1 'cat line'")).exits(1).says("print UTF-8");
+}
+
+#[test]
 fn a_quoted_line_is_short_and_cannot_drive_the_terminal() {
     let desk = Desk::new();
     desk.write("line", format!("\u{1b}[2J{}\n", "é".repeat(100_000)));

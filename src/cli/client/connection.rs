@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use ureq::http::{Method, Request, Response, Uri};
-use ureq::tls::TlsConfig;
+use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
 use ureq::{Agent, AsSendBody, Body};
 
 use super::embedded::Embedded;
@@ -94,13 +94,11 @@ impl Connection {
         let Some(host) = uri.as_ref().and_then(Uri::host) else {
             return Err(Failure::Plain(format!("{url:?} is not a server's address, such as {DEFAULT_URL}")));
         };
-        #[allow(deprecated, reason = "ring builds with a C compiler alone, and the database driver uses it too")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider);
+        let is_secure = uri.as_ref().and_then(Uri::scheme_str) == Some("https");
         let mut config = Agent::config_builder()
             .http_status_as_error(false)
             .max_redirects(0)
-            .tls_config(tls.build())
+            .tls_config(if is_secure { tls()? } else { TlsConfig::default() })
             .timeout_connect(Some(Duration::from_secs(10)))
             .timeout_per_read(Some(SILENCE))
             .timeout_per_write(Some(SILENCE));
@@ -200,7 +198,13 @@ impl Connection {
     }
 
     fn unreachable(&self, error: &ureq::Error) -> Failure {
-        let detail = format!("cannot reach {} ({error}); is `cutplane serve` running there?", self.url);
+        let cause = error.to_string();
+        let hint = if cause.contains("certificate") {
+            "to trust another authority, name its certificate in SSL_CERT_FILE."
+        } else {
+            "is `cutplane serve` running there?"
+        };
+        let detail = format!("cannot reach {} ({cause}); {hint}", self.url);
         Failure::Refused { status: 503, detail }
     }
 
@@ -219,6 +223,23 @@ impl Connection {
             None => format!("{} replied {status}; is it a cutplane server?", self.url),
         };
         Failure::Refused { status: status.as_u16(), detail }
+    }
+}
+
+/// Trusts the public authorities, or those in the file that `SSL_CERT_FILE` names.
+fn tls() -> Result<TlsConfig> {
+    #[allow(deprecated, reason = "ring builds with a C compiler alone, and the database driver uses it too")]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let config = TlsConfig::builder().unversioned_rustls_crypto_provider(provider);
+    let Some(path) = std::env::var_os("SSL_CERT_FILE").filter(|path| !path.is_empty()) else {
+        return Ok(config.build());
+    };
+    let refusal = |cause: &dyn std::fmt::Display| Failure::Plain(format!("SSL_CERT_FILE, {}: {cause}", path.display()));
+    let text = std::fs::read(&path).map_err(|error| refusal(&error))?;
+    let certificate = |item| if let Ok(PemItem::Certificate(certificate)) = item { Some(certificate) } else { None };
+    match parse_pem(&text).filter_map(certificate).collect::<Vec<_>>() {
+        roots if roots.is_empty() => Err(refusal(&"it holds no certificate in PEM form")),
+        roots => Ok(config.root_certs(RootCerts::new_with_certs(&roots)).build()),
     }
 }
 

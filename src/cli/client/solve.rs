@@ -48,7 +48,9 @@ impl Solve {
         let mut server = self.location.connect_with(Some("memory"), self.limits.clone())?;
         let mut view = self.open(&server, &mut spec)?;
         interrupt::listen().map_err(|error| Failure::Plain(format!("cannot listen for Ctrl-C: {error}")))?;
-        server.be_patient();
+        if self.location.is_durable() {
+            server.be_patient();
+        }
 
         let outcome = self.drive(&server, &spec.problem, &mut view);
         if outcome.is_ok() {
@@ -138,6 +140,9 @@ impl Solve {
 
     fn read_line(&self, line: &[u8], request: u64, problem: &Problem) -> std::result::Result<Posted, String> {
         self.check_size(line)?;
+        if line.contains(&0) {
+            return Err("this has zero bytes, as UTF-16 has; make the program print UTF-8".to_owned());
+        }
         let answer = wire::read_answer_to(request, line, Encoding::Json, problem, &self.limits).map_err(|error| {
             let hint = "Print each answer as JSON on one line, and all else on standard error.";
             if error.status == 400 { format!("{error}. {hint}") } else { error.to_string() }
