@@ -1,12 +1,13 @@
 //! PostgreSQL: a pool of connections, and notifications that wake other replicas' waiting clients early.
 
 use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use sqlx::migrate::Migrator;
 use sqlx::postgres::{PgConnectOptions, PgListener, PgPool, PgPoolOptions, PgRow};
 use sqlx::{ConnectOptions, Connection};
-use tokio::sync::mpsc;
+use tokio::sync::{Semaphore, mpsc};
 use tokio::time::{sleep, timeout};
 use uuid::Uuid;
 
@@ -15,7 +16,8 @@ use super::{OpenError, StoreError};
 
 static MIGRATIONS: Migrator = sqlx::migrate!("migrations/postgres");
 
-const CONNECTIONS: u32 = 16;
+/// Two more connections listen and notify.
+const QUERIES: u32 = 14;
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
 /// A link that has gone silent must not hold a session for ever.
 const QUERY_TIMEOUT: Duration = Duration::from_secs(60);
@@ -30,6 +32,10 @@ const FORCE_DURABLE_COMMITS: &str =
 
 pub(super) struct Postgres {
     pool: PgPool,
+    /// Queries wait here and not in the pool, whose timeout would take a long queue for an outage.
+    turns: Semaphore,
+    /// How many queries have found no database. Those that were waiting behind one fail with it.
+    outages: AtomicU64,
     /// Starts this server's notifications, so that it can skip them.
     signature: String,
     announcements: mpsc::Sender<Uuid>,
@@ -44,7 +50,7 @@ impl Postgres {
         MIGRATIONS.run_direct(None, &mut first, false).await?;
         first.close().await?;
         let pool = PgPoolOptions::new()
-            .max_connections(CONNECTIONS)
+            .max_connections(QUERIES + 2)
             .acquire_timeout(ACQUIRE_TIMEOUT)
             .test_before_acquire(false)
             .before_acquire(|connection, about| {
@@ -57,11 +63,11 @@ impl Postgres {
         let signature = Uuid::new_v4().simple().to_string();
         let (announcements, queue) = mpsc::channel(4096);
         tokio::spawn(notify(pool.clone(), signature.clone(), queue));
-        Ok(Self { pool, signature, announcements })
+        Ok(Self { pool, turns: Semaphore::new(QUERIES as usize), outages: AtomicU64::new(0), signature, announcements })
     }
 
     pub async fn fetch(&self, statement: Statement) -> Result<Vec<PgRow>, StoreError> {
-        bounded(statement.query().fetch_all(&self.pool)).await
+        self.in_turn(statement.query().fetch_all(&self.pool)).await
     }
 
     pub async fn execute(&self, statement: Statement) -> Result<u64, StoreError> {
@@ -72,7 +78,19 @@ impl Postgres {
                 outcome => outcome.map(|done| done.rows_affected()),
             }
         };
-        bounded(changing).await
+        self.in_turn(changing).await
+    }
+
+    async fn in_turn<T>(&self, query: impl Future<Output = sqlx::Result<T>>) -> Result<T, StoreError> {
+        let outages = self.outages.load(Relaxed);
+        let _turn = self.turns.acquire().await;
+        if self.outages.load(Relaxed) == outages {
+            match timeout(QUERY_TIMEOUT, query).await {
+                Err(_) | Ok(Err(sqlx::Error::PoolTimedOut)) => self.outages.fetch_add(1, Relaxed),
+                Ok(outcome) => return Ok(outcome?),
+            };
+        }
+        Err(StoreError::Unavailable("PostgreSQL does not answer".to_owned()))
     }
 
     /// Tells the other replicas of a change, unless the queue is full: their clients also poll.
@@ -106,18 +124,14 @@ impl Postgres {
     }
 }
 
-async fn bounded<T>(query: impl Future<Output = sqlx::Result<T>>) -> Result<T, StoreError> {
-    let silent = |_| StoreError::Unavailable("PostgreSQL does not answer".to_owned());
-    Ok(timeout(QUERY_TIMEOUT, query).await.map_err(silent)??)
-}
-
 /// Notifies in batches and outside the commits, where NOTIFY's global lock would make them sync one by one.
 async fn notify(pool: PgPool, signature: String, mut queue: mpsc::Receiver<Uuid>) {
     let mut ids = Vec::new();
     while queue.recv_many(&mut ids, IDS_PER_NOTIFICATION).await > 0 {
         let distinct: BTreeSet<Uuid> = ids.drain(..).collect();
         let payload = distinct.iter().fold(signature.clone(), |payload, id| payload + " " + &id.simple().to_string());
-        let _ = bounded(sqlx::query("SELECT pg_notify($1, $2)").bind(CHANNEL).bind(payload).execute(&pool)).await;
+        let query = sqlx::query("SELECT pg_notify($1, $2)").bind(CHANNEL).bind(payload);
+        let _ = timeout(QUERY_TIMEOUT, query.execute(&pool)).await;
         sleep(Duration::from_millis(2)).await;
     }
 }
