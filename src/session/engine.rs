@@ -148,6 +148,8 @@ impl Slot {
         job: &Job,
         work: impl FnOnce(&mut Engine) -> Result<T>,
     ) -> Result<T> {
+        // A database that has failed over to a standby may have lost its last commits.
+        self.engine.take_if(|engine| engine.solver.calls() > job.calls || engine.revision > job.revision.number);
         let outcome = contained(|| {
             let engine = match &mut self.engine {
                 Some(engine) => engine,

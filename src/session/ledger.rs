@@ -143,7 +143,7 @@ impl Ledger {
         }
         let head = read_head(&stored.head)?;
         let request = head.request();
-        if !self.is_current || request != self.head.request() {
+        if !self.is_current || request != self.head.request() || stored.version < self.version {
             *self = Self { is_stepping: self.is_stepping, ..Self::default() };
         }
         self.is_current = false;

@@ -127,3 +127,20 @@ fn a_database_from_a_newer_version_is_refused() {
     store.execute("INSERT INTO _sqlx_migrations VALUES (99, 'later', now(), true, '', 0)");
     assert!(Launch::on(&store).try_start().err().unwrap().contains("newer version"));
 }
+
+#[test]
+#[ignore = "needs CUTPLANE_TEST_POSTGRES"]
+fn a_replica_follows_a_database_that_has_gone_back_in_time() {
+    let (store, bowl) = (Store::postgres(), Bowl::new(6, 5));
+    let server = Server::on(&store);
+    let early = server.run_to(server.create(&bowl.spec()), 3, |x| bowl.answer(x));
+    store.execute("CREATE TABLE standby AS TABLE sessions");
+    server.run_to(early.clone(), 6, |x| bowl.answer(x));
+    store.execute(
+        "DELETE FROM sessions; INSERT INTO sessions TABLE standby; \
+         DELETE FROM journal WHERE seq > (SELECT version FROM standby)",
+    );
+    assert_eq!(server.read(&early, ""), early);
+    let later = server.run_to(early, 9, |x| bowl.answer(x));
+    assert_eq!(trail(&server, &later), unbroken_trail(&bowl.spec(), 9, |x| bowl.answer(x)));
+}
