@@ -63,10 +63,10 @@ impl<'a> Reader<'a> {
         })
     }
 
-    /// The one of `choices` that the text names.
+    /// The one of `choices` that the text names, in any case.
     pub fn choice<T: Copy>(&mut self, choices: &[T], name: fn(T) -> &'static str) -> Result<T> {
         let typed = self.text()?;
-        choices.iter().copied().find(|&choice| name(choice) == typed).ok_or_else(|| {
+        choices.iter().copied().find(|&choice| name(choice).eq_ignore_ascii_case(typed.trim())).ok_or_else(|| {
             let names: Vec<_> = choices.iter().copied().map(name).collect();
             let nearest = nearest_name(&typed, names.iter().copied()).unwrap_or_default();
             let detail = format!("{} is not one of {}; did you mean `{nearest}`?", quote(&typed), names.join(", "));

@@ -39,7 +39,7 @@ fn loose_forms_give_the_same_point_as_clean_ones() {
     let (spec, answer) = (r#"{"x0": [3], "sense": "max"}"#, r#"{"request": 1, "f": 2, "g": [-4]}"#);
     let clean = next(spec.as_bytes(), answer.as_bytes());
     assert_eq!(next(&utf16(spec), format!("\u{feff}{answer}").as_bytes()), clean);
-    assert_eq!(next(br#"{"x0": [3], "sense": ["max"]}"#, br#"{"request": [1], "f": [2], "g": [[-4]]}"#), clean);
+    assert_eq!(next(br#"{"x0": [3], "sense": ["MAX "]}"#, br#"{"request": [1], "f": [2], "g": [[-4]]}"#), clean);
     assert_eq!(
         next(br#"{"x0": 3, "sense": "max", "lower": -Infinity}"#, br#"{"request": 1.0, "f": 2, "g": -4}"#),
         clean
