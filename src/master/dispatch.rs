@@ -17,6 +17,8 @@ pub(crate) struct Master {
     by_active_set: bool,
     /// Whether a cone held the last step back. If none did, the next is first sought without them.
     cones_bind: bool,
+    /// Whether the caller can do without a solution, so that a failure is not worth a slower solver's time.
+    pub is_optional: bool,
 }
 
 impl Master {
@@ -34,13 +36,14 @@ impl Master {
                     }
                     return Ok(());
                 }
-                Ok(()) | Err(Failure::Numerical) => {}
+                Ok(()) => {}
+                Err(Failure::Numerical) if !self.is_optional => {}
                 Err(failure) => return Err(failure),
             }
         }
         self.forget();
         match interior_point::solve(sub, proposal) {
-            Err(Failure::Numerical) => clarabel::solve(sub, proposal),
+            Err(Failure::Numerical) if !self.is_optional => clarabel::solve(sub, proposal),
             outcome => outcome,
         }?;
         self.cones_bind = is_curved && cones_bind(sub, proposal);
@@ -69,6 +72,18 @@ impl Master {
     /// its weights.
     pub fn products(&self) -> Option<&[f64]> {
         self.by_active_set.then(|| self.active_set.products())
+    }
+
+    /// The squared length of the step just found, in the metric of its proximal term.
+    pub fn squared_length(&self, step: &[f64]) -> f64 {
+        if self.by_active_set { self.active_set.squared_length() } else { norm(step).powi(2) }
+    }
+
+    /// As `ActiveSet::stretch`. The other solvers know no stretches.
+    pub fn stretch(&mut self, planes: &[super::Plane], factor: f64, memory: usize) {
+        if self.by_active_set {
+            self.active_set.stretch(planes, factor, memory);
+        }
     }
 
     /// Follows a `swap_remove` on a list of `count` planes.

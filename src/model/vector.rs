@@ -75,6 +75,14 @@ impl Vector {
         self.add_to_block(scale, 0, sum);
     }
 
+    /// Replaces the entry of `dense` at each stored position by `merge(that entry, ours)`.
+    pub(crate) fn merge_into(&self, dense: &mut [f64], merge: impl Fn(f64, f64) -> f64) {
+        match self {
+            Self::Dense(values) => dense.iter_mut().zip(values).for_each(|(old, &value)| *old = merge(*old, value)),
+            Self::Sparse { .. } => self.entries().for_each(|(at, value)| dense[at] = merge(dense[at], value)),
+        }
+    }
+
     /// The inner product with a block of a dense vector that begins at position `start`.
     #[inline]
     pub(crate) fn dot_block(&self, start: usize, block: &[f64]) -> f64 {

@@ -4,7 +4,8 @@
 //! more than the tolerance or is seen to be bounded, which proves the stop. A promise is put to the oracle as a
 //! *probe*. A probe that keeps its promise resumes the descent, and one that does not adds the cut that was missing.
 //! Surrounding the optimum can take a probe per variable, so after a share of the calls the stop is also accepted if
-//! the model promises nothing at a step size well above any that the function has shown to suit it.
+//! the model promises nothing at a step size well above any that the function has shown to suit it, and
+//! the cuts' slopes all but cancel in every variable.
 
 use serde::{Deserialize, Serialize};
 
@@ -19,6 +20,8 @@ const WEAKENING: f64 = 10.0;
 /// The probes allowed for a proof: at least, and as a share of the calls.
 const LEAST_PROBES: u32 = 3;
 const PROBE_SHARE: f64 = 0.1;
+/// Without a proof, at most this share of the slopes may be left in the aggregate.
+const BALANCED: f64 = 0.02;
 /// An aggregate slope this far below its terms is their rounding.
 const CANCELLED: f64 = 1e-13;
 
@@ -60,6 +63,11 @@ impl Verifier {
         self.reach = self.reach.min(0.03 * length);
     }
 
+    /// Step sizes in the old units say nothing in the new ones.
+    pub fn note_new_units(&mut self) {
+        (self.useful_step, self.failed_probes) = (0.0, 0);
+    }
+
     pub fn note_descent(&mut self, length: f64, decrease: f64) {
         if decrease > 0.0 {
             self.useful_step = self.useful_step.max(length * length / decrease);
@@ -79,7 +87,22 @@ impl Verifier {
         if self.anchor.is_none_or(|anchor| anchor - claim.f > claim.tolerance) {
             (self.anchor, self.failed_probes) = (Some(claim.f), 0);
         }
+        if core.adapt_units(f64::INFINITY) {
+            self.note_new_units();
+        }
         let may_probe = self.failed_probes < LEAST_PROBES.max((PROBE_SHARE * claim.calls as f64) as u32);
+        let verdict = self.search(core, claim, own_step, may_probe)?;
+        let balanced = BALANCED.max(2.0 * core.setting.problem.stop.tolerance.sqrt());
+        match verdict {
+            Verdict::Settled { proved: false, .. } if !may_probe && core.imbalance() > balanced => {
+                self.search(core, claim, own_step, true)
+            }
+            _ => Ok(verdict),
+        }
+    }
+
+    /// Raises the step size until there is a verdict.
+    fn search(&self, core: &mut Core, claim: Claim, own_step: f64, may_probe: bool) -> Result<Verdict, Failure> {
         let required = WEAKENING * if self.useful_step > 0.0 { self.useful_step } else { own_step };
         let longest = 10.0 * if self.reach > 0.0 { self.reach } else { norm(&core.centre.x).max(1.0) };
         // With noise the model starts above the value, and a probe must get below both (Kiwiel's noise attenuation).
@@ -87,27 +110,30 @@ impl Verifier {
         let mut evidence: Option<(Proposal, Forecast, f64)> = None;
         let mut step_size = own_step;
         for _ in 0..60 {
-            let forecast = match core.solve(step_size) {
+            let suffices = evidence.as_ref().is_some_and(|(_, shown, _)| shown.step_size >= required);
+            core.bundle.master.set_optional(suffices);
+            let outcome = core.solve(step_size);
+            core.bundle.master.set_optional(false);
+            let forecast = match outcome {
                 Err(Failure::Numerical | Failure::Infeasible) if evidence.is_some() => break,
                 outcome => outcome?,
             };
             let promise = forecast.predicted - (core.merit(&core.centre) - claim.f);
-            let slope = forecast.slope();
-            let is_enough = evidence.as_ref().is_some_and(|(_, shown, _)| shown.step_size >= required);
+            let (slope, distance) = (forecast.slope(), norm(&core.bundle.proposal.step));
             if promise > claim.tolerance {
-                if !may_probe && is_enough {
+                if !may_probe && suffices {
                     break;
                 } else if promise >= 0.5 * depth
-                    || forecast.length >= 0.5 * longest
+                    || distance >= 0.5 * longest
                     || forecast.error() > 0.5 * forecast.predicted
                 {
                     return Ok(Verdict::Probe(forecast));
                 }
-            } else if slope <= CANCELLED * core.mass() {
+            } else if slope <= CANCELLED * core.mass {
                 return Ok(Verdict::Settled { promise, proved: true });
             } else if !may_probe && step_size >= required {
                 return Ok(Verdict::Settled { promise, proved: false });
-            } else if may_probe && forecast.length >= 0.5 * longest && forecast.error() < 0.9 * forecast.predicted {
+            } else if may_probe && distance >= 0.5 * longest && forecast.error() < 0.9 * forecast.predicted {
                 return Ok(Verdict::Probe(forecast));
             } else {
                 evidence = Some((core.bundle.proposal.clone(), forecast, promise));
@@ -117,7 +143,7 @@ impl Verifier {
             let growth = if promise > claim.tolerance || may_probe { growth } else { growth.min(required / step_size) };
             let is_free = forecast.error() < 0.9 * forecast.predicted
                 || evidence.as_ref().is_none_or(|shown| shown.1.step_size == own_step);
-            step_size *= growth.min(if is_free { longest / forecast.length } else { 1e4 }).clamp(1.5, 1e4);
+            step_size *= growth.min(if is_free { longest / distance } else { 1e4 }).clamp(1.5, 1e4);
         }
         // The subproblem gave out, or promised something only beyond the required step size.
         let Some((proposal, shown, promise)) = evidence else { return Err(Failure::Numerical) };

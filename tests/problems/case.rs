@@ -2,7 +2,7 @@
 
 use cutplane::{Answer, Cone, ConeKind, Cut, Linear, Method, OptionValue, Part, Problem, Sense, Value, Vector};
 
-use super::function::{Function, dense, dot, entries, norm, scaled};
+use super::function::{Function, dense, dot, entries, norm};
 use super::semidefinite::least_eigenvalue;
 
 pub type Oracle = Box<dyn Fn(&[f64]) -> Answer + Send + Sync>;
@@ -179,20 +179,30 @@ impl Case {
 
     /// The same problem in other units: f is multiplied by `f_scale` and x by `x_scale`. Constraints keep their values.
     pub fn rescaled(self, f_scale: f64, x_scale: f64) -> Self {
+        let units = vec![x_scale; self.problem.x0.len()];
+        self.converted(f_scale, units)
+    }
+
+    /// The same problem with each variable multiplied by a factor of its own.
+    pub fn in_units(self, units: Vec<f64>) -> Self {
+        self.converted(1.0, units)
+    }
+
+    fn converted(self, f_scale: f64, units: Vec<f64>) -> Self {
         let Self { name, mut problem, optimum, oracle } = self;
         for point in [Some(&mut problem.x0), problem.lower.as_mut(), problem.upper.as_mut()].into_iter().flatten() {
-            *point = scaled(x_scale, point);
+            point.iter_mut().zip(&units).for_each(|(x, unit)| *x *= unit);
         }
-        problem.cost = problem.cost.map(|cost| scaled(f_scale / x_scale, &cost));
+        problem.cost.iter_mut().flatten().zip(&units).for_each(|(cost, unit)| *cost *= f_scale / unit);
         let cone_rows = problem.cones.iter_mut().flat_map(|cone| &mut cone.a);
-        problem.linear.iter_mut().flat_map(|rows| &mut rows.a).chain(cone_rows).for_each(|a| scale(a, 1.0 / x_scale));
-        let convert = move |cut: &mut Cut, factor: f64| {
-            cut.f *= factor;
-            scale(&mut cut.g, factor / x_scale);
-        };
+        problem.linear.iter_mut().flat_map(|rows| &mut rows.a).chain(cone_rows).for_each(|a| scale(a, 1.0, &units));
         let overflows = |cut: &Cut| !cut.f.is_finite() || entries(&cut.g).any(|(_, entry)| !entry.is_finite());
         let oracle = move |x: &[f64]| {
-            let mut answer = oracle(&scaled(1.0 / x_scale, x));
+            let convert = |cut: &mut Cut, factor: f64| {
+                cut.f *= factor;
+                scale(&mut cut.g, factor, &units);
+            };
+            let mut answer = oracle(&x.iter().zip(&units).map(|(x, unit)| 1.0 / unit * x).collect::<Vec<_>>());
             for part in &mut answer.parts {
                 match part {
                     Part::Value(value) => {
@@ -223,9 +233,14 @@ pub fn answer_in_parts(parts: impl IntoIterator<Item = (f64, Vector)>) -> Answer
     Answer::from_parts(parts.into_iter().map(|(f, g)| Part::Value(Value::new(f, g))).collect())
 }
 
-fn scale(vector: &mut Vector, factor: f64) {
-    let (Vector::Dense(values) | Vector::Sparse { values, .. }) = vector;
-    values.iter_mut().for_each(|value| *value *= factor);
+/// Converts a slope to other units of f and x.
+fn scale(slope: &mut Vector, factor: f64, units: &[f64]) {
+    match slope {
+        Vector::Dense(values) => values.iter_mut().zip(units).for_each(|(value, unit)| *value *= factor / unit),
+        Vector::Sparse { indices, values } => {
+            values.iter_mut().zip(indices).for_each(|(value, at)| *value *= factor / units[*at as usize]);
+        }
+    }
 }
 
 fn row_value(row: &Vector, x: &[f64]) -> f64 {

@@ -17,11 +17,19 @@ pub(super) struct Audit {
     pub length: f64,
     /// The sum of the weighted norms, whose rounding the aggregate carries.
     pub mass: f64,
+    /// Of the step, in the metric.
+    pub squared_length: f64,
 }
 
 impl Audit {
     /// Leaves in `levels` each component's weighted mean of its cuts' values.
-    pub fn new(sub: &Subproblem, proposal: &Proposal, products: &[f64], levels: &mut Vec<f64>) -> Self {
+    pub fn new(
+        sub: &Subproblem,
+        proposal: &Proposal,
+        products: &[f64],
+        squared_length: f64,
+        levels: &mut Vec<f64>,
+    ) -> Self {
         // The first half holds the means, the second the maxima.
         levels.clear();
         levels.resize(sub.components, 0.0);
@@ -44,12 +52,32 @@ impl Audit {
         gap += means.iter().zip(maxima).map(|(mean, most)| (*most - mean).max(0.0)).sum::<f64>();
         let step = &proposal.step;
         model += sub.cost.map_or(0.0, |cost| dot(cost, step));
-        let squared = dot(step, step);
-        let proximity = 0.5 * squared / sub.step_size;
-        let length =
-            if has_rows { norm(sub.centre) + squared.sqrt() + 1e-13 * sub.step_size * mass + 1e-290 } else { 1.0 };
+        let proximity = 0.5 * squared_length / sub.step_size;
+        let length = if has_rows { norm(sub.centre) + norm(step) + 1e-13 * sub.step_size * mass + 1e-290 } else { 1.0 };
         let scale = model.abs().max(proximity).max(sub.resolution);
-        Self { dual: -(model + proximity), gap, scale, infeasibility: distance / length, length, mass }
+        Self { dual: -(model + proximity), gap, scale, infeasibility: distance / length, length, mass, squared_length }
+    }
+
+    /// Keeps the best of each measure, and tells whether the round was of use. One that admitted planes starts the
+    /// records of the gap and the rows afresh.
+    pub fn improve(&mut self, next: &Self, admitted: bool) -> bool {
+        // Rows without a common point lower the dual for ever, by weights that drown the step in their rounding.
+        let is_drowned = next.infeasibility > 0.0 && next.mass > 1e9 * self.mass && self.mass > 0.0;
+        let lowers_dual = next.dual < self.dual - 1e-10 * next.scale && !is_drowned;
+        let progress =
+            admitted || lowers_dual || next.gap < 0.5 * self.gap || next.infeasibility < 0.5 * self.infeasibility;
+        self.dual = self.dual.min(next.dual);
+        if self.mass == 0.0 {
+            self.mass = next.mass;
+        }
+        if progress {
+            (self.gap, self.infeasibility) = if admitted || lowers_dual {
+                (next.gap, next.infeasibility)
+            } else {
+                (self.gap.min(next.gap), self.infeasibility.min(next.infeasibility))
+            };
+        }
+        progress
     }
 
     pub fn is_within(&self, relative_gap: f64, infeasibility: f64) -> bool {

@@ -4,8 +4,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Passes;
+use super::stretches::Stretches;
 use super::working_set::Slot;
-use crate::linalg::{Square, dot};
+use crate::linalg::{Square, axpy, dot};
 use crate::master::{Plane, Subproblem};
 use crate::model::Vector;
 
@@ -17,12 +18,15 @@ const WEAR_LIMIT: f64 = 30.0;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Gram {
     pub products: Square,
+    pub stretches: Stretches,
     /// Per coordinate, whether it counts. Empty while all do.
     free: Vec<bool>,
     /// Per row, the sum of the squares of its diagonal at each update.
     wear: Vec<f64>,
     #[serde(skip)]
     dense: Vec<f64>,
+    #[serde(skip)]
+    stretched: Vec<f64>,
     #[serde(skip)]
     changed: Vec<usize>,
     #[serde(skip)]
@@ -50,6 +54,14 @@ impl Gram {
     pub fn clear(&mut self) {
         self.products.resize(0);
         self.wear.clear();
+        self.stretches.terms.clear();
+    }
+
+    /// Follows a term of the metric, given each candidate's product with its direction.
+    pub fn add_outer(&mut self, weight: f64, along: &[f64]) {
+        for (index, product) in along.iter().enumerate() {
+            axpy(weight * product, along, self.products.row_mut(index));
+        }
     }
 
     fn compute_row(&mut self, sub: &Subproblem, slots: &[Slot], index: usize, passes: &mut Passes) {
@@ -66,17 +78,18 @@ impl Gram {
                 &self.dense
             }
         };
+        let vector = if self.stretches.is_empty() {
+            vector
+        } else {
+            self.stretched.clone_from(vector);
+            self.stretches.add_to(1.0, vector, &mut self.stretched);
+            &self.stretched
+        };
         passes.products(|k| &sub.planes[slots[k].plane], vector, self.products.row_mut(index));
         for other in 0..slots.len() {
             self.products.set(other, index, self.products.get(index, other));
         }
         self.wear[index] = 0.0;
-    }
-
-    /// Whether the step holds other coordinates at their bounds than the products assume.
-    pub fn is_behind(&self, sub: &Subproblem, z: &[f64], d: &[f64]) -> bool {
-        let pattern = z.iter().zip(d).map(|(z, d)| *d == -sub.step_size * z);
-        sub.bounds.is_some() && !pattern.eq(self.free.iter().copied())
     }
 
     /// Follows the step's pattern of free coordinates. Tells whether the products changed.

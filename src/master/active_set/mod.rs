@@ -10,6 +10,9 @@ mod audit;
 mod gram;
 mod line_search;
 mod passes;
+mod stretches;
+#[cfg(test)]
+mod tests;
 mod working_set;
 
 use serde::{Deserialize, Serialize};
@@ -18,7 +21,8 @@ use self::audit::{Audit, proves_infeasible, row_violation};
 use self::passes::Aggregate;
 pub(crate) use self::passes::Passes;
 use self::working_set::{Slot, WorkingSet};
-use super::{Failure, Proposal, Role, Subproblem};
+use super::{Failure, Plane, Proposal, Role, Subproblem};
+use crate::linalg::{axpy, dot};
 
 /// The duality gap aimed at, and the one accepted when rounding allows no better, relative to the predicted decrease.
 const TIGHT_GAP: f64 = 1e-8;
@@ -43,6 +47,9 @@ pub(super) struct ActiveSet {
     products: Vec<f64>,
     /// The step size of the last solve, if `aggregate` and `products` still belong to the weights.
     solved_at: Option<f64>,
+    /// The step of the last solve if there are no bounds, and its squared length in the metric.
+    step: Vec<f64>,
+    squared_length: f64,
     #[serde(skip)]
     scratch: Scratch,
 }
@@ -57,12 +64,42 @@ struct Scratch {
 
 impl ActiveSet {
     pub fn bytes(&self) -> usize {
-        self.set.bytes() + 24 * self.aggregate.len()
+        self.set.bytes() + 32 * self.aggregate.len()
     }
 
     /// Each plane's product with the step of the last solve.
     pub fn products(&self) -> &[f64] {
         &self.products
+    }
+
+    pub fn squared_length(&self) -> f64 {
+        self.squared_length
+    }
+
+    /// Changes the metric so that the last step would have been `factor` times as long, and no step that is conjugate
+    /// to it any longer. Only the `memory` latest changes stay. Does nothing where there are bounds, which are simple
+    /// only in a diagonal metric.
+    pub fn stretch(&mut self, planes: &[Plane], factor: f64, memory: usize) {
+        let weight = (factor - 1.0) / self.squared_length;
+        if self.solved_at.is_none() || self.step.is_empty() || !weight.is_normal() || memory == 0 {
+            return;
+        }
+        let (WorkingSet { gram, slots, stale, .. }, along) = (&mut self.set, &mut self.scratch.levels);
+        let mut direction = Vec::new();
+        while gram.stretches.terms.len() >= memory {
+            let (old_weight, old) = gram.stretches.terms.remove(0);
+            along.clear();
+            along.extend(slots.iter().map(|slot| planes[slot.plane].slope.dot(&old)));
+            gram.add_outer(-old_weight, along);
+            direction = old;
+        }
+        along.clear();
+        along.extend(slots.iter().map(|slot| self.products[slot.plane]));
+        gram.add_outer(weight, along);
+        direction.clone_from(&self.step);
+        gram.stretches.terms.push((weight, direction));
+        *stale = true;
+        self.step.clear();
     }
 
     /// Drops the stored inner products, for when slopes have changed.
@@ -104,8 +141,8 @@ impl ActiveSet {
     pub fn solve(&mut self, sub: &Subproblem, proposal: &mut Proposal) -> Result<(), Failure> {
         self.begin(sub, proposal);
         let is_large = sub.bounds.is_some() && sub.centre.len() * self.set.slots.len() > LARGE;
-        let mut audit = Audit::new(sub, proposal, &self.products, &mut self.scratch.levels);
-        let mut futile_rounds = 0;
+        let mut audit = self.audit(sub, proposal);
+        let (mut records, mut futile_rounds) = (audit, 0);
         for round in 0..MAX_ROUNDS {
             let gap = if is_large && round > 0 { LARGE_GAP } else { TIGHT_GAP };
             if audit.is_within(gap, TIGHT_ROWS) || futile_rounds > 2 || !audit.dual.is_finite() {
@@ -121,18 +158,18 @@ impl ActiveSet {
             let (set, passes) = (&mut self.set, &mut self.scratch.passes);
             set.stale |= set.gram.follow(sub, &set.slots, &self.aggregate, &proposal.step, passes) || futile_rounds > 0;
             let admitted = self.admit_violated(sub, &audit);
-            let next = self.correct(sub, proposal, &audit);
-            let progress = next.dual < audit.dual - 1e-10 * audit.scale
-                || next.gap < 0.5 * audit.gap
-                || next.infeasibility < 0.5 * audit.infeasibility;
-            futile_rounds += usize::from(!progress && !admitted);
-            audit = next;
+            audit = self.correct(sub, proposal, &audit);
+            futile_rounds += usize::from(!records.improve(&audit, admitted));
         }
         if !audit.is_within(LOOSE_GAP, LOOSE_ROWS) {
             let infeasible = proves_infeasible(sub, &proposal.weights, &mut self.scratch.previous);
             return Err(if infeasible { Failure::Infeasible } else { Failure::Numerical });
         }
-        self.solved_at = Some(sub.step_size);
+        (self.solved_at, self.squared_length) = (Some(sub.step_size), audit.squared_length);
+        self.step.clear();
+        if sub.bounds.is_none() {
+            self.step.extend_from_slice(&proposal.step);
+        }
         self.set.slots.iter_mut().for_each(|slot| slot.idle = if slot.weight != 0.0 { 0 } else { slot.idle + 1 });
         Ok(())
     }
@@ -153,8 +190,9 @@ impl ActiveSet {
         let own = |slot: &Option<u32>| slot.map_or(0.0, |slot| self.set.slots[slot as usize].weight);
         let unchanged = self.slot_of.iter().map(own).eq(proposal.weights.iter().copied());
         match self.solved_at.take().filter(|_| unchanged) {
-            Some(before) if sub.bounds.is_none() => {
-                passes::bounded_step(sub, 0, &self.aggregate, &mut proposal.step);
+            Some(before) if !self.step.is_empty() => {
+                proposal.step.fill(0.0);
+                axpy(sub.step_size / before, &self.step, &mut proposal.step);
                 for (product, plane) in self.products.iter_mut().zip(sub.planes) {
                     *product = if product.is_nan() {
                         plane.slope.dot(&proposal.step)
@@ -174,9 +212,8 @@ impl ActiveSet {
         let weighted = proposal.weights.iter().copied().enumerate().filter(|&(_, weight)| weight != 0.0);
         self.scratch.terms.clear();
         self.scratch.terms.extend(weighted);
-        let (how, passes) = (Aggregate::Build(&self.scratch.terms), &mut self.scratch.passes);
-        passes.step(sub, how, &mut self.aggregate, &mut proposal.step, &mut self.products);
-        self.set.gram.follow(sub, &self.set.slots, &self.aggregate, &proposal.step, passes);
+        self.pass_over_terms(sub, proposal, true);
+        self.set.gram.follow(sub, &self.set.slots, &self.aggregate, &proposal.step, &mut self.scratch.passes);
         for (plane, &weight) in proposal.weights.iter().enumerate() {
             match self.slot_of[plane] {
                 Some(slot) => self.set.slots[slot as usize].weight = weight,
@@ -230,7 +267,7 @@ impl ActiveSet {
             self.scratch.previous.clone_from(&self.aggregate);
         }
         let after = self.apply(sub, proposal, before);
-        if after.dual < before.dual || !self.set.gram.is_behind(sub, &self.aggregate, &proposal.step) {
+        if sub.bounds.is_none() || after.dual <= before.dual + 1e-12 * before.scale {
             return after;
         }
         let linear = self.set.slots.iter().map(|slot| slot.change * sub.planes[slot.plane].offset).sum();
@@ -254,15 +291,32 @@ impl ActiveSet {
         } else {
             self.pass(sub, proposal, true, |slot| slot.weight);
         }
-        Audit::new(sub, proposal, &self.products, &mut self.scratch.levels)
+        self.audit(sub, proposal)
+    }
+
+    fn audit(&mut self, sub: &Subproblem, proposal: &Proposal) -> Audit {
+        let step = &proposal.step;
+        let is_plain = self.set.gram.stretches.is_empty();
+        let squared_length = if is_plain { dot(step, step) } else { -sub.step_size * dot(&self.aggregate, step) };
+        Audit::new(sub, proposal, &self.products, squared_length.max(0.0), &mut self.scratch.levels)
     }
 
     fn pass(&mut self, sub: &Subproblem, proposal: &mut Proposal, afresh: bool, factor: impl Fn(&Slot) -> f64) {
-        let Scratch { passes, terms, .. } = &mut self.scratch;
+        let terms = &mut self.scratch.terms;
         terms.clear();
         terms.extend(self.set.slots.iter().map(|slot| (slot.plane, factor(slot))).filter(|term| term.1 != 0.0));
+        self.pass_over_terms(sub, proposal, afresh);
+    }
+
+    fn pass_over_terms(&mut self, sub: &Subproblem, proposal: &mut Proposal, afresh: bool) {
+        let (Scratch { passes, terms, .. }, stretches) = (&mut self.scratch, &self.set.gram.stretches);
         let how = if afresh { Aggregate::Build(terms) } else { Aggregate::Adjust(terms) };
-        passes.step(sub, how, &mut self.aggregate, &mut proposal.step, &mut self.products);
+        if stretches.is_empty() {
+            return passes.step(sub, how, &mut self.aggregate, &mut proposal.step, &mut self.products);
+        }
+        passes.step(sub, how, &mut self.aggregate, &mut proposal.step, &mut []);
+        stretches.add_to(-sub.step_size, &self.aggregate, &mut proposal.step);
+        passes.products(|at| &sub.planes[at], &proposal.step, &mut self.products);
     }
 }
 

@@ -94,7 +94,7 @@ impl Passes {
 }
 
 /// The step for an aggregate, on the coordinates from `start`.
-pub(super) fn bounded_step(sub: &Subproblem, start: usize, z: &[f64], d: &mut [f64]) {
+fn bounded_step(sub: &Subproblem, start: usize, z: &[f64], d: &mut [f64]) {
     d.iter_mut().zip(z).for_each(|(d, z)| *d = -sub.step_size * z);
     if let Some((lower, upper)) = sub.bounds {
         for (((d, x), lower), upper) in d.iter_mut().zip(&sub.centre[start..]).zip(&lower[start..]).zip(&upper[start..])

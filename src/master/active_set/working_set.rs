@@ -14,6 +14,9 @@ use crate::master::Role;
 
 /// Just above the rounding of a Cholesky pivot.
 const REGULARIZATION: f64 = 1e-14;
+/// Rows may have no common point while bounds hold some coordinates. This share of those coordinates keeps the rows'
+/// weights small enough for the line search to free them.
+const HELD_SHARE: f64 = 1e-8;
 /// A key this much steeper than a column would drown that column's products in its own rounding.
 const STEEP_KEY: f64 = 100.0;
 const NO_KEY: usize = usize::MAX;
@@ -86,7 +89,7 @@ pub(super) struct WorkingSet {
 
 impl WorkingSet {
     pub fn bytes(&self) -> usize {
-        self.gram.products.bytes() + self.factor.bytes()
+        self.gram.products.bytes() + self.gram.stretches.bytes() + self.factor.bytes()
     }
 
     pub fn clear(&mut self) {
@@ -181,7 +184,8 @@ impl WorkingSet {
         column.clear();
         column.extend(self.columns.iter().map(|&other| with(other) - self.key_of(other).map_or(0.0, with)));
         let size = |slot: usize| self.gram.scale(slot, &self.slots[slot]);
-        let floor = (REGULARIZATION * (size(slot) + key.map_or(0.0, size))).max(1e-290);
+        let held = if key.is_none() { self.slots[slot].norm.powi(2) - own_row[slot] } else { 0.0 };
+        let floor = (REGULARIZATION * (size(slot) + key.map_or(0.0, size))).max(HELD_SHARE * held).max(1e-290);
         let diagonal = with(slot) - key.map_or(0.0, with) + floor;
         let right = -self.reduced_gradient(slot);
         self.factor.push(&mut column, diagonal, floor, right);

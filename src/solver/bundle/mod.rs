@@ -5,7 +5,7 @@ mod trim;
 use serde::{Deserialize, Serialize};
 
 pub(super) use self::trim::Capacity;
-use crate::master::{Master, Plane, Proposal, Role};
+use crate::master::{Plane, Proposal, Role, ScaledMaster};
 use crate::model::{ConeKind, Problem, Vector};
 
 /// What a plane stands for.
@@ -49,7 +49,7 @@ pub(super) struct Bundle {
     pub notes: Vec<Note>,
     /// The last solution of a subproblem. Its weights decide what is kept, and make the certificate.
     pub proposal: Proposal,
-    pub master: Master,
+    pub master: ScaledMaster,
     pub capacity: Capacity,
     /// The stated rows, which come first and stay.
     stated: usize,

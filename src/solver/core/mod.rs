@@ -2,6 +2,7 @@
 
 mod observe;
 mod projection;
+mod units;
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +10,7 @@ pub(super) use self::observe::Contradiction;
 use super::bundle::{Bundle, Capacity, Origin};
 use super::point::Point;
 use super::setting::Setting;
-use crate::linalg::{distance, dot, norm};
+use crate::linalg::{distance, norm};
 use crate::master::{Failure, Passes, Role, Subproblem};
 
 /// What a subproblem says of its trial point.
@@ -19,7 +20,7 @@ pub(super) struct Forecast {
     pub predicted: f64,
     /// The step size t, or that of a proximal step of about the same reach.
     pub step_size: f64,
-    /// The length of the step.
+    /// The length of the step, in the metric that goes with `step_size`.
     pub length: f64,
     /// Whether the method's paper would stop here.
     pub paper_stop: bool,
@@ -48,6 +49,8 @@ pub(super) struct Core {
     pub penalties: Vec<f64>,
     /// The step size behind the bundle's weights.
     pub step_size: f64,
+    /// The sum of the weighted slopes' norms in the last `solve`. An aggregate slope far below it is rounding.
+    pub mass: f64,
     /// The largest norm of a centre, against which a constraint's violation is small or not.
     size: f64,
     evaluations: u64,
@@ -72,6 +75,7 @@ impl Core {
             bundle: Bundle::new(problem, &centre.x, capacity),
             penalties: vec![0.0; problem.constraints],
             step_size: 1.0,
+            mass: 0.0,
             size: norm(&centre.x),
             evaluations: 0,
             shift: Vec::new(),
@@ -135,27 +139,16 @@ impl Core {
         let Bundle { planes, proposal, master, .. } = &mut self.bundle;
         let sub = subproblem(&self.setting, &self.centre, planes, step_size);
         self.along.clear();
-        master.solve(&sub, proposal)?;
-        // The prediction comes from the weights alone, so it is never too small, however inexact they are.
-        let predicted = if let Some(products) = master.products() {
+        let outlook = master.solve(&sub, proposal)?;
+        if let Some(products) = master.products() {
             self.along.extend_from_slice(products);
             self.shift.clone_from(&proposal.step);
-            let terms = planes.iter().zip(products).zip(&proposal.weights);
-            terms.map(|((plane, product), weight)| weight * (plane.offset - product)).sum::<f64>()
-                - sub.cost.map_or(0.0, |cost| dot(cost, &proposal.step))
-        } else {
-            let (slope, error) = sub.lagrangian(&proposal.weights, &proposal.cone_duals);
-            let decrease = |(at, slope): (usize, &f64)| {
-                let (low, high) = sub.room(at);
-                -slope * (-step_size * slope).max(low).min(high)
-            };
-            error + slope.iter().enumerate().map(decrease).sum::<f64>()
-        };
-        let length = norm(&proposal.step);
+        }
+        let (predicted, length) = (outlook.predicted, outlook.length);
         if !(predicted + length).is_finite() {
             return Err(Failure::Numerical);
         }
-        self.step_size = step_size;
+        (self.step_size, self.mass) = (step_size, outlook.mass);
         self.raise_penalties();
         let predicted = predicted + (self.merit(&self.centre) - self.centre.f);
         Ok(Forecast { predicted, step_size, length, paper_stop: false })
@@ -193,24 +186,19 @@ impl Core {
         }
     }
 
-    /// The sum of the weighted slopes' norms. An aggregate slope far below it is rounding.
-    pub fn mass(&self) -> f64 {
-        let terms = self.bundle.planes.iter().zip(&self.bundle.proposal.weights);
-        terms.map(|(plane, weight)| weight.abs() * plane.norm).sum::<f64>()
-            + self.setting.cost.as_deref().map_or(0.0, norm)
-    }
-
     /// Makes an evaluated point the centre. It must be within the bounds.
     pub fn move_centre(&mut self, point: &Point) {
         self.measure_step(&point.x);
         let length = norm(&self.shift);
-        for ((plane, note), along) in self.bundle.planes.iter_mut().zip(&self.bundle.notes).zip(&self.along) {
-            plane.offset = match plane.role {
+        for at in 0..self.bundle.planes.len() {
+            let (plane, note, along) = (&self.bundle.planes[at], &self.bundle.notes[at], self.along[at]);
+            self.bundle.planes[at].offset = match plane.role {
                 Role::Cut(_) if note.serial == point.serial => note.constant,
                 Role::Cut(component) => {
                     let rise = point.parts[component as usize] - self.centre.parts[component as usize];
                     // Rounding must never lift a cut above the function.
-                    let size = rise.abs() + plane.offset.abs() + plane.norm * length;
+                    let terms = self.product_size(&plane.slope, plane.norm, &self.shift, length);
+                    let size = rise.abs() + plane.offset.abs() + terms;
                     plane.offset + (rise - along) + f64::EPSILON * size + plane.norm * self.drift
                 }
                 Role::Row | Role::Equation => note.constant - plane.slope.dot(&point.x),
@@ -269,8 +257,10 @@ impl Core {
     }
 
     /// By how much the model exceeds the value at the centre, which it cannot if all answers are exact.
-    pub fn noise(&self) -> f64 {
-        let mut overshoots = vec![0.0_f64; self.centre.parts.len()];
+    pub fn noise(&mut self) -> f64 {
+        let overshoots = &mut self.scratch.per_component;
+        overshoots.clear();
+        overshoots.resize(self.centre.parts.len(), 0.0);
         for plane in &self.bundle.planes {
             if let Role::Cut(component) = plane.role {
                 overshoots[component as usize] = overshoots[component as usize].max(-plane.offset);
@@ -300,7 +290,7 @@ fn subproblem<'a>(
         bounds: setting.bounds(),
         cones: &setting.problem.cones,
         step_size,
-        resolution: 0.01 * setting.problem.stop.tolerance.clamp(1e-15, 1e-4) * (1.0 + centre.f.abs()),
+        resolution: 0.01 * setting.problem.stop.tolerance.clamp(1e-12, 1e-4) * (1.0 + centre.f.abs()),
         interrupt: &setting.interrupt,
     }
 }

@@ -30,6 +30,7 @@ pub(in crate::solver) struct Contradiction {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Scratch {
     pub step: Vec<f64>,
+    pub per_component: Vec<f64>,
     /// Per function, the index of its first new cut.
     starts: Vec<usize>,
     repeated: Vec<usize>,
@@ -125,11 +126,13 @@ impl Core {
         let (role, offset, constant, excess, at_centre) = if let Origin::Objective(component) = origin {
             let at = component as usize;
             let at_centre = self.centre.parts[at];
-            let rounding = f64::EPSILON * (f.abs() + at_centre.abs() + norm * length) + norm * self.drift;
+            let terms = self.product_size(&slope, norm, &self.shift, length);
+            let rounding = f64::EPSILON * (f.abs() + at_centre.abs() + terms) + norm * self.drift;
             let offset = (at_centre - f) + along + rounding;
             (Role::Cut(component), offset, point.parts[at] - f, -offset - self.centre.part_errors[at], at_centre)
         } else {
-            let side = slope.dot(&point.x) - f + f64::EPSILON * (f.abs() + norm * size);
+            let side =
+                slope.dot(&point.x) - f + f64::EPSILON * (f.abs() + self.product_size(&slope, norm, &point.x, size));
             let offset = side - slope.dot(&self.centre.x);
             let at_centre = match origin {
                 Origin::Constraint(at) => self.centre.constraints.get(at as usize).copied().unwrap_or(0.0),
@@ -189,7 +192,7 @@ impl Core {
 
     /// A violation must be small in its own units, as a distance, and in what it takes off f; or else mere rounding.
     fn judge_feasibility(&self, point: &mut Point, size: f64) {
-        let size = self.size.max(size);
+        let (rounding, size) = (1e-13 * size + 1e-15 * self.size, self.size.max(size));
         let tolerance = self.setting.problem.stop.tolerance * (1.0 + point.f.abs());
         let stated = self.setting.violations(&point.x).map(|(violation, norm)| (violation, norm, 0.0));
         let evaluated = point.constraints.iter().zip(&point.constraint_slopes).zip(&self.penalties);
@@ -199,7 +202,7 @@ impl Core {
         let mut feasible = worst == 0.0;
         for (violation, norm, penalty) in stated.chain(evaluated) {
             let small = violation <= FEASIBILITY * (norm * size).clamp(1e-6, 1.0) && penalty * violation <= tolerance;
-            feasible &= small || violation <= 1e-13 * norm * size;
+            feasible &= small || violation <= norm * rounding;
             worst = worst.max(violation);
         }
         (point.violation, point.feasible) = (worst, feasible);

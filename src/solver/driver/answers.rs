@@ -157,7 +157,9 @@ impl Driver {
             _ => Step::Null,
         };
         if step == Step::Serious && is_real && self.purpose != Purpose::Probe {
-            self.verifier.note_descent(length, decrease);
+            let trial = self.forecast.filter(|_| self.purpose == Purpose::Trial);
+            let measured = trial.filter(|_| self.core.has_metric()).map(|forecast| forecast.length);
+            self.verifier.note_descent(measured.unwrap_or(length), decrease);
         }
         step
     }

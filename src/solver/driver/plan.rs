@@ -115,7 +115,7 @@ impl Driver {
             return Ok(None);
         }
         let doubt = best.worst_f() - f + core.noise();
-        let rounding = 8.0 * f64::EPSILON * (f.abs() + core.mass() * norm(&core.centre.x));
+        let rounding = 8.0 * (f64::EPSILON * f.abs() + core.rounding());
         let tolerance = if doubt < 0.9 * wanted { wanted - doubt } else { 0.1 * doubt };
         let tolerance = tolerance.max(rounding).max(self.setbacks.floor).max(1e-100);
         if promise > tolerance

@@ -1,0 +1,159 @@
+//! Seeded sequences of hard master problems, against the optimality conditions and against Clarabel.
+
+use fastrand::Rng;
+
+use super::ActiveSet;
+use crate::interrupt::Interrupt;
+use crate::linalg::{axpy, norm};
+use crate::master::{Failure, Master, Plane, Proposal, Role, Subproblem, clarabel};
+use crate::model::Vector;
+
+struct Draw {
+    random: Rng,
+    dimension: usize,
+    components: usize,
+    /// How many orders of magnitude the slopes' norms span.
+    spread: f64,
+    planes: Vec<Plane>,
+}
+
+impl Draw {
+    fn vector(&mut self) -> Vec<f64> {
+        (0..self.dimension).map(|_| if self.random.f64() < 0.2 { 0.0 } else { 2.0 * self.random.f64() - 1.0 }).collect()
+    }
+
+    /// A fresh, repeated, nearly repeated or dependent slope. The centre satisfies every row.
+    fn add(&mut self, role: Role) {
+        let mut slope = self.vector();
+        let size = 10_f64.powf(self.spread * (self.random.f64() - 0.5));
+        slope.iter_mut().for_each(|entry| *entry *= size);
+        if !self.planes.is_empty() && role != Role::Equation && self.random.bool() {
+            let fresh = std::mem::replace(&mut slope, vec![0.0; self.dimension]);
+            let shares: &[f64] = if self.random.bool() { &[1.0] } else { &[0.25, 0.75] };
+            shares
+                .iter()
+                .for_each(|&share| self.planes[self.random.usize(..self.planes.len())].slope.add_to(share, &mut slope));
+            if self.random.bool() {
+                axpy(1e-9 * norm(&slope) / size, &fresh, &mut slope);
+            }
+        }
+        let (norm, is_tight) = (norm(&slope), role == Role::Equation || self.random.f64() < 0.2);
+        let offset = if is_tight { 0.0 } else { self.random.f64().powi(4) * norm.max(1e-3) };
+        if norm > 0.0 || matches!(role, Role::Cut(_)) {
+            let (indices, values) = (0..).zip(slope.iter().copied()).filter(|entry| entry.1 != 0.0).unzip();
+            let slope = if self.random.bool() { Vector::Dense(slope) } else { Vector::Sparse { indices, values } };
+            self.planes.push(Plane { role, slope, norm, offset });
+        }
+    }
+}
+
+/// Calls `check` on each solution of a sequence in which planes come and go and the step size jumps.
+fn sequence(seed: u64, spread: f64, mut check: impl FnMut(&Subproblem, &Proposal)) {
+    let mut random = Rng::with_seed(seed);
+    let (dimension, components) = (random.usize(1..25), random.usize(1..4));
+    let mut draw = Draw { random: random.fork(), dimension, components, spread, planes: Vec::new() };
+    let (centre, cost) = (draw.vector(), draw.vector());
+    let mut side = |sign: f64| -> Vec<f64> {
+        centre.iter().map(|x| x + sign * [0.0, 0.01, 1.0, f64::INFINITY][random.usize(..4)]).collect()
+    };
+    let (lower, upper) = (side(-1.0), side(1.0));
+    (0..components as u32).for_each(|component| draw.add(Role::Cut(component)));
+    (0..seed % 3).for_each(|_| draw.add(if seed % 5 == 0 { Role::Equation } else { Role::Row }));
+    let (mut solver, mut proposal, interrupt) = (ActiveSet::default(), Proposal::default(), Interrupt::default());
+    for _ in 0..30 {
+        let sub = Subproblem {
+            planes: &draw.planes,
+            components,
+            cost: (seed % 4 < 2).then_some(&cost),
+            centre: &centre,
+            bounds: (seed % 2 == 0).then_some((&lower, &upper)),
+            cones: &[],
+            step_size: 10_f64.powf(4.0 * random.f64() - 2.0),
+            resolution: 1e-9,
+            interrupt: &interrupt,
+        };
+        assert_eq!(solver.solve(&sub, &mut proposal), Ok(()), "seed {seed}");
+        check(&sub, &proposal);
+        let leaving = random.usize(..draw.planes.len());
+        if leaving >= components && random.f64() < 0.3 {
+            solver.swap_remove(leaving, draw.planes.len());
+            draw.planes.swap_remove(leaving);
+            proposal.weights.swap_remove(leaving);
+        }
+        let is_row = seed % 3 != 0 && random.f64() < 0.2;
+        draw.add(if is_row { Role::Row } else { Role::Cut(random.u32(..draw.components as u32)) });
+    }
+}
+
+#[test]
+fn solutions_satisfy_the_optimality_conditions_at_wild_scales() {
+    for seed in 0..300 {
+        sequence(seed, [0.0, 3.0, 8.0][seed as usize % 7 % 3], |sub, proposal| {
+            let mut sums = vec![0.0; sub.components];
+            let mut mass = 0.0;
+            for (plane, &weight) in sub.planes.iter().zip(&proposal.weights) {
+                assert!(weight >= 0.0 || plane.role == Role::Equation, "seed {seed}");
+                mass += weight.abs() * plane.norm;
+                match plane.role {
+                    Role::Cut(component) => sums[component as usize] += weight,
+                    _ => {
+                        let excess = super::row_violation(plane, plane.slope.dot(&proposal.step) - plane.offset);
+                        assert!(excess <= 1e-9 * plane.norm * (1.0 + norm(&proposal.step)), "seed {seed}");
+                    }
+                }
+            }
+            assert!(sums.iter().all(|sum| (sum - 1.0).abs() < 1e-12), "seed {seed}");
+            assert!(proposal.step.iter().enumerate().all(|(at, d)| (sub.room(at).0..=sub.room(at).1).contains(d)));
+            // Inner products cannot tell slopes apart that differ by less than 1e-7 of their size.
+            let (gap, dual) = sub.gap(proposal);
+            let blur = 1e-7 * mass * norm(&proposal.step);
+            assert!(gap.abs() <= 1e-6 * dual.abs() + 1e-9 + blur, "seed {seed}: gap {gap:e} at {dual:e}");
+        });
+    }
+}
+
+#[test]
+fn values_agree_with_clarabel() {
+    for seed in 1000..1030 {
+        sequence(seed, 1.0, |sub, ours| {
+            let mut theirs = Proposal::default();
+            clarabel::solve(sub, &mut theirs).unwrap();
+            let (ours, theirs) = (sub.primal_value(&ours.step), sub.gap(&theirs));
+            assert!(
+                (ours - theirs.1).abs() <= theirs.0.abs() + 1e-6 * ours.abs() + 1e-7,
+                "seed {seed}: {ours} {theirs:?}"
+            );
+        });
+    }
+}
+
+#[test]
+fn rows_that_exclude_each_other_are_found_infeasible() {
+    for seed in 0..200 {
+        let mut random = Rng::with_seed(seed);
+        let mut draw = Draw { dimension: random.usize(1..15), random, components: 1, spread: 3.0, planes: Vec::new() };
+        (0..8).for_each(|_| draw.add(Role::Row));
+        let rows = || draw.planes.iter().map(|row| (-1.0 / row.norm, row));
+        let slope = Vector::combination(rows().map(|(weight, row)| (weight, &row.slope)));
+        let offset = rows().map(|(weight, row)| weight * row.offset).sum::<f64>() - 1e-3;
+        if slope.norm() < 1e-6 {
+            continue;
+        }
+        let mut dense = vec![0.0; draw.dimension];
+        slope.add_to(1.0, &mut dense);
+        draw.planes.push(Plane { role: Role::Row, norm: slope.norm(), slope: Vector::Dense(dense), offset });
+        let (centre, interrupt) = (draw.vector(), Interrupt::default());
+        let sub = Subproblem {
+            planes: &draw.planes,
+            components: 0,
+            cost: None,
+            centre: &centre,
+            bounds: None,
+            cones: &[],
+            step_size: 1.0,
+            resolution: 1e-12,
+            interrupt: &interrupt,
+        };
+        assert_eq!(Master::default().solve(&sub, &mut Proposal::default()), Err(Failure::Infeasible), "seed {seed}");
+    }
+}
