@@ -1,0 +1,81 @@
+//! Answers with errors, declared or not.
+
+use cutplane::{Cut, Status};
+
+use crate::problems::function::dense;
+use crate::problems::{Case, Run, by_name, family};
+use crate::{GENERAL, assert_certificate_holds, map_values, noise_at, solved};
+
+/// Each cut is lowered by up to `gap`, as by a MIP solver that stops early.
+fn with_gap(case: Case, gap: f64, declared: bool) -> Case {
+    let sign = if case.problem.sense == cutplane::Sense::Max { -1.0 } else { 1.0 };
+    map_values(case, move |x, value| {
+        value.cut.f -= sign * gap * noise_at(x);
+        value.error = if declared { gap } else { 0.0 };
+    })
+}
+
+fn cases() -> [fn() -> Case; 4] {
+    [
+        || by_name("maxquad"),
+        || by_name("maxl"),
+        || by_name("maxquad_box"),
+        || family("facility", 2).with_optimum_found(),
+    ]
+}
+
+#[test]
+fn declared_errors_keep_the_result_and_its_certificate_true() {
+    for (method, build) in GENERAL.into_iter().flat_map(|method| cases().map(|build| (method, build))) {
+        let exact = build();
+        let optimal = exact.run().solver.solution().x.unwrap();
+        for relative in [1e-2, 1e-4] {
+            let case = with_gap(build(), relative * (1.0 + exact.optimum.abs()), true).with_method(method);
+            let mut run = Run::new(&case);
+            while run.step(&case) {
+                assert_certificate_holds(&run, &optimal, exact.objective(&optimal));
+            }
+            let (reported, error) = (case.error_of(run.solver.best_f().unwrap()), run.error_and_violation(&exact).0);
+            assert!(error <= reported + 1e-12 && error <= 2.0 * relative, "{}: {error:e}, {reported:e}", case.name);
+            assert_eq!((run.solver.status(), run.solver.warnings()), (Status::Stalled, &[][..]), "{}", case.name);
+            assert!(run.calls() < 500 && run.solver.message().unwrap().contains("oracle's error"), "{}", case.name);
+        }
+    }
+}
+
+#[test]
+fn an_error_within_the_tolerance_converges() {
+    for method in GENERAL {
+        let run = with_gap(by_name("maxquad"), 1e-4, true).with_method(method).with_tolerance(2e-4).run();
+        assert_eq!(run.solver.status(), Status::Converged);
+        assert!(run.error_and_violation(&by_name("maxquad")).0 <= 2e-4);
+    }
+}
+
+#[test]
+fn undeclared_errors_end_near_the_optimum_with_a_warning() {
+    for (method, build) in GENERAL.into_iter().flat_map(|method| cases().map(|build| (method, build))) {
+        let exact = build();
+        for relative in [1e-2, 1e-4] {
+            let run = with_gap(build(), relative * (1.0 + exact.optimum.abs()), false).with_method(method).run();
+            let label = format!("{} by {method:?} with {relative}: {} calls", exact.name, run.calls());
+            assert!(run.calls() < 500 && run.error_and_violation(&exact).0 <= 2.0 * relative, "{label}");
+            assert_eq!(run.solver.status(), Status::Stalled, "{label}");
+            assert_eq!(run.solver.warnings()[0].code, "undeclared_error", "{label}");
+        }
+    }
+}
+
+#[test]
+fn further_cuts_save_calls() {
+    for method in GENERAL {
+        let plain = solved(&by_name("maxl").with_method(method), 1e-6).calls();
+        let generous = map_values(by_name("maxl"), |x, value| {
+            let piece =
+                |at: usize, side: f64| Cut::new(side * x[at], crate::problems::function::axis(x.len(), at, side));
+            value.cuts = (0..x.len()).flat_map(|at| [piece(at, 1.0), piece(at, -1.0)]).collect();
+            value.cut.g = dense(&value.cut.g, x.len()).into();
+        });
+        assert!(3 * solved(&generous.with_method(method), 1e-6).calls() < plain);
+    }
+}
