@@ -23,19 +23,21 @@ fn row(sigma: f64, source: &str, inner: &[usize], error: &str) -> String {
 }
 
 pub fn print() {
-    let both = |(sigma, paper): (f64, [usize; 19])| {
-        let case = from_ones("maxquad_nonneg").with_number("lambda", 0.1).with_number("sigma", sigma);
-        let case = case.with_choice("stop_test", "paper");
-        let run = case.run();
-        let outer = run.iterates[1..].split_inclusive(|iterate| iterate.step == Step::Serious);
-        let inner: Vec<usize> = outer.map(<[_]>::len).collect();
-        let error = format!("{:.0e}", run.error_and_violation(&case).0);
-        [row(sigma, "table 4.1", &paper, "not given"), row(sigma, "ours", &inner, &error)]
+    let beside = |(sigma, paper): (f64, [usize; 19])| {
+        let ours = |old_cuts: &str| {
+            let case = from_ones("maxquad_nonneg").with_number("lambda", 0.1).with_number("sigma", sigma);
+            let case = case.with_choice("old_cuts", old_cuts).with_choice("stop_test", "paper");
+            let run = case.run();
+            let outer = run.iterates[1..].split_inclusive(|iterate| iterate.step == Step::Serious);
+            let inner: Vec<usize> = outer.map(<[_]>::len).collect();
+            row(sigma, &format!("{old_cuts} old cuts"), &inner, &format!("{:.0e}", run.error_and_violation(&case).0))
+        };
+        [row(sigma, "table 4.1", &paper, "not given"), ours("drop"), ours("keep")]
     };
     println!("maxquad_nonneg with the paper's settings and stop. The paper gives no start; ours is all ones.\n");
     table::print(
-        "sigma | source | inner iterations per outer one | outer | inner | error",
-        RUNS.into_iter().flat_map(both),
+        "sigma | run | inner iterations per outer one | outer | inner | error",
+        RUNS.into_iter().flat_map(beside),
     );
 
     let kernels = |name: &'static str| {

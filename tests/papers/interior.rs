@@ -72,6 +72,15 @@ fn the_papers_settings_take_about_its_19_outer_iterations() {
 }
 
 #[test]
+fn without_old_cuts_the_first_inner_iterations_are_those_of_the_papers_table() {
+    let case = case("maxquad_nonneg").with_number("lambda", 0.1).with_choice("old_cuts", "drop");
+    let run = case.run();
+    let inner = run.iterates[1..].split_inclusive(|iterate| iterate.step == Step::Serious).map(<[_]>::len);
+    assert_eq!(inner.take(6).collect::<Vec<_>>(), [4, 1, 3, 1, 2, 3]);
+    assert!(is_solved_from_inside(&case, &run));
+}
+
+#[test]
 fn the_model_of_the_aggregate_and_one_cut_converges() {
     let case = case("dem").with_lower(-10.0).with_number("max_cuts", 2.0).with_tolerance(1e-3);
     check_all([case], is_solved_from_inside);

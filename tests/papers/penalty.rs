@@ -80,7 +80,7 @@ fn every_option_has_an_effect() {
 
 #[test]
 fn problems_outside_the_class_are_refused() {
-    for case in [case("cb2_soc"), case("maxquad").with_start(vec![0.0; 2001])] {
+    for case in [case("cb2_soc"), case("maxquad").with_start(vec![0.0; 20_001])] {
         let error = refusal(case);
         assert!(error.field == "/method" && error.detail.contains("\"auto\""), "{error}");
     }

@@ -101,7 +101,7 @@ fn every_option_has_an_effect() {
 
 #[test]
 fn problems_outside_the_class_are_refused() {
-    let large = case("maxquad").with_start(vec![0.0; 2001]).with_choice("metric", "full");
+    let large = case("maxquad").with_start(vec![0.0; 20_001]).with_choice("metric", "full");
     for case in [case("rosen_suzuki"), case("cb2_soc"), large] {
         let error = refusal(case);
         assert!(error.field == "/method" && error.detail.contains("\"auto\""), "{error}");

@@ -9,7 +9,6 @@ take turns. JSON is measured with the standard library.
 
 import json
 import statistics
-import subprocess
 import sys
 import time
 from collections.abc import Iterator
@@ -18,6 +17,7 @@ import cutplane
 import numpy as np
 import urllib3
 from numpy.typing import NDArray
+from serving import serving
 
 VARIABLES, CALLS = 100_000, 20
 CENTRE, SCALES = np.random.default_rng(0).uniform(0.1, 10, (2, VARIABLES))
@@ -55,14 +55,8 @@ def in_json(url: str) -> Iterator[tuple[float, float]]:
 def main() -> None:
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    command = [sys.argv[1], "serve", "--listen", "127.0.0.1:0", "--store", "memory"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        try:
-            assert server.stdout
-            url = server.stdout.readline().split()[-1]
-            turns = list(zip(range(CALLS), in_messagepack(url), in_json(url), strict=False))
-        finally:
-            server.terminate()
+    with serving(sys.argv[1], "memory") as (url, _):
+        turns = list(zip(range(CALLS), in_messagepack(url), in_json(url), strict=False))
     if len(turns) < CALLS or any(packed[0] != text[0] for _, packed, text in turns):
         sys.exit("the two sessions did not take the same steps")
     fast = statistics.median(packed[1] for _, packed, _ in turns)

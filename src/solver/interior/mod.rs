@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use self::kernel::{Barrier, Kernel};
 use self::newton::{InteriorProblem, innermost};
+use super::bundle::Origin;
 use super::class::{self, Feature};
 use super::core::{Core, Forecast};
 use super::ending::Ending;
@@ -29,6 +30,8 @@ pub(super) struct Interior {
     /// Zero until the first value, unless it is fixed.
     lambda: f64,
     is_fixed: bool,
+    /// Whether each serious step starts a new bundle, as the counts of table 4.1 suggest the paper's runs did.
+    drops_old_cuts: bool,
     /// The paper stops after a serious step no longer than this.
     step_tolerance: f64,
     has_short_step: bool,
@@ -51,6 +54,7 @@ impl Interior {
             sigma: options.number("sigma", 1e-9..=0.99)?.unwrap_or(0.1),
             lambda: lambda.unwrap_or(0.0),
             is_fixed: lambda.is_some(),
+            drops_old_cuts: options.choice("old_cuts", ("keep", false), &[("drop", true)])?,
             step_tolerance: options.number("step_tolerance", POSITIVE)?.unwrap_or(1e-3),
             has_short_step: false,
             streak: 0,
@@ -73,6 +77,16 @@ fn lower_bounds(core: &Core) -> &[f64] {
     core.setting.problem.lower.as_deref().unwrap_or_default()
 }
 
+/// Leaves the objective only the cuts taken at the centre.
+fn drop_old_cuts(core: &mut Core) {
+    for at in (0..core.bundle.notes.len()).rev() {
+        let note = &core.bundle.notes[at];
+        if matches!(note.origin, Origin::Objective(_)) && note.serial != core.centre.serial {
+            core.bundle.swap_remove(at);
+        }
+    }
+}
+
 impl Stepper for Interior {
     fn propose(&mut self, core: &mut Core, trial: &mut Vec<f64>) -> Result<Forecast, Failure> {
         let step_size = self.lambda / self.stiffness();
@@ -92,6 +106,9 @@ impl Stepper for Interior {
         let fitted = 0.5 / (1.0 - decrease / predicted).max(0.05);
         if decrease >= self.sigma * predicted && decrease > 0.0 {
             core.move_centre(seen);
+            if self.drops_old_cuts {
+                drop_old_cuts(core);
+            }
             self.has_short_step = forecast.length <= self.step_tolerance;
             self.streak = self.streak.saturating_add(1).max(1);
             if fitted > 1.0 && self.streak > 1 {
