@@ -5,6 +5,7 @@
 #[path = "../../tests/problems/mod.rs"]
 mod problems;
 
+mod alvarez_lopez;
 mod daili_saadi;
 mod kiwiel;
 mod lemarechal_sagastizabal;
@@ -15,6 +16,7 @@ const PAPERS: &[(&str, &str, fn())] = &[
     ("proximal", "Kiwiel", kiwiel::print),
     ("quasi_newton", "Lemaréchal and Sagastizábal", lemarechal_sagastizabal::print),
     ("interior", "Van, Nguyen and Strodiot", van_nguyen_strodiot::print),
+    ("conic", "Alvarez and López", alvarez_lopez::print),
     ("penalty", "Daili and Saadi", daili_saadi::print),
 ];
 
