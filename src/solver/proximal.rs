@@ -58,12 +58,16 @@ impl Proximal {
             return Err(refusal("initial_weight", "left out when fixed_weight is given"));
         }
         let weight = fixed.or(initial).unwrap_or(0.0);
+        let min_weight = options.number("min_weight", POSITIVE)?;
+        if weight > 0.0 && min_weight.is_some_and(|least| least > weight) {
+            return Err(refusal("min_weight", "at most initial_weight or fixed_weight"));
+        }
         Ok(Self {
             descent_fraction,
             good_fraction,
             is_fixed: fixed.is_some(),
             weight,
-            min_weight: options.number("min_weight", POSITIVE)?,
+            min_weight,
             first_weight: weight,
             ..usual
         })
@@ -132,7 +136,7 @@ impl Stepper for Proximal {
 
     fn restart(&mut self, core: &mut Core, step_size: Option<f64>) {
         if self.weight == 0.0 {
-            self.weight = first_weight(&core.centre);
+            self.weight = first_weight(&core.centre).max(self.min_weight.unwrap_or(0.0));
             (self.first_weight, self.is_untried) = (self.weight, true);
         }
         if let Some(step_size) = step_size {

@@ -1,4 +1,4 @@
-//! Subgradient selection and aggregation (Kiwiel, step 4 of Algorithm 2.1 and section 5).
+//! Subgradient selection and aggregation (Kiwiel, step 4 of Algorithm 2.1 and section 4).
 
 use serde::{Deserialize, Serialize};
 

@@ -74,7 +74,7 @@ impl Driver {
     fn choose_step(&mut self) -> Result<Option<Ending>, Failure> {
         let own = self.method.get_mut().propose(&mut self.core, &mut self.request)?;
         (self.forecast, self.purpose) = (Some(own), Purpose::Trial);
-        if self.trusts_paper_stop && own.paper_stop && self.best.feasible {
+        if self.trusts_paper_stop && own.paper_stop && self.core.centre.feasible {
             return Ok(Some(Ending::paper_test()));
         }
         loop {
