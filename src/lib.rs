@@ -1,4 +1,6 @@
 //! Bundle methods for convex nonsmooth functions that the solver never sees.
+// Checkpoints, interrupts and memory accounts serve the service alone.
+#![cfg_attr(not(feature = "server"), allow(dead_code))]
 
 #[cfg(feature = "server")]
 mod cli;

@@ -3,10 +3,10 @@
 //! A short step is committed together with its answer. A long one has its answer committed first, as `computing`, and
 //! goes on in the background, where it can be cancelled and from where any replica can take it up after a crash.
 
-use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use tokio::sync::OwnedMutexGuard;
 use tokio::time::{Instant, timeout};
 use tokio_util::sync::CancellationToken;
@@ -28,7 +28,26 @@ type Held = OwnedMutexGuard<Slot>;
 struct Running {
     job: Job,
     abandon: CancellationToken,
-    outcome: Pin<Box<dyn Future<Output = Result<(Held, Result<Report>)>> + Send>>,
+    outcome: BoxFuture<'static, Result<(Held, Result<Report>)>>,
+}
+
+/// Records what a step came to. An error leaves the step to be taken again.
+fn enter(ledger: &mut Ledger, report: Result<Report>, was_interrupted: bool) -> Result<()> {
+    let is_answer_stored = ledger.unsaved().0 == 0;
+    match report {
+        _ if was_interrupted => return Err(Error::ShuttingDown),
+        Ok(report) => offload(8 * ledger.head.dimension, || report.enter(ledger)),
+        Err(Error::Panicked) => ledger.end(
+            Status::Failed,
+            "The solver met a fault of its own, which the server's log describes. The result holds the best point so \
+             far, and a new session can warm start from this one, best with another method.",
+        ),
+        Err(error @ (Error::Input(_) | Error::Damaged(_))) if is_answer_stored => {
+            ledger.end(Status::Failed, format!("The solver cannot go on: {error}"));
+        }
+        Err(error) => return Err(error),
+    }
+    Ok(())
 }
 
 impl Session {
@@ -100,21 +119,7 @@ impl Session {
 
     /// Commits a step's outcome. The solver is kept only if it then matches the journal.
     async fn conclude(self: &Arc<Self>, ledger: &mut Ledger, mut slot: Held, report: Result<Report>) -> Result<()> {
-        let is_answer_stored = ledger.unsaved().0 == 0;
-        let entered = match report {
-            _ if slot.interrupt.is_raised() => Err(Error::ShuttingDown),
-            Ok(report) => Ok(offload(8 * ledger.head.dimension, || report.enter(ledger))),
-            Err(Error::Panicked) => Ok(ledger.end(
-                Status::Failed,
-                "The solver met a fault of its own, which the server's log describes. The result holds the best point \
-                 so far, and a new session can warm start from this one, best with another method.",
-            )),
-            Err(error @ (Error::Input(_) | Error::Damaged(_))) if is_answer_stored => {
-                Ok(ledger.end(Status::Failed, format!("The solver cannot go on: {error}")))
-            }
-            Err(error) => Err(error),
-        };
-        let saved = match entered {
+        let saved = match enter(ledger, report, slot.interrupt.is_raised()) {
             Ok(()) => self.save(ledger).await,
             failed => failed,
         };

@@ -58,7 +58,7 @@ fn sequence(seed: u64, spread: f64, mut check: impl FnMut(&Subproblem, &Proposal
     };
     let (lower, upper) = (side(-1.0), side(1.0));
     (0..components as u32).for_each(|component| draw.add(Role::Cut(component)));
-    (0..seed % 3).for_each(|_| draw.add(if seed % 5 == 0 { Role::Equation } else { Role::Row }));
+    (0..seed % 3).for_each(|_| draw.add(if seed.is_multiple_of(5) { Role::Equation } else { Role::Row }));
     let (mut solver, mut proposal, interrupt) = (ActiveSet::default(), Proposal::default(), Interrupt::default());
     for _ in 0..30 {
         let sub = Subproblem {
@@ -66,7 +66,7 @@ fn sequence(seed: u64, spread: f64, mut check: impl FnMut(&Subproblem, &Proposal
             components,
             cost: (seed % 4 < 2).then_some(&cost),
             centre: &centre,
-            bounds: (seed % 2 == 0).then_some((&lower, &upper)),
+            bounds: seed.is_multiple_of(2).then_some((&lower, &upper)),
             cones: &[],
             step_size: 10_f64.powf(4.0 * random.f64() - 2.0),
             resolution: 1e-9,
@@ -80,7 +80,7 @@ fn sequence(seed: u64, spread: f64, mut check: impl FnMut(&Subproblem, &Proposal
             draw.planes.swap_remove(leaving);
             proposal.weights.swap_remove(leaving);
         }
-        let is_row = seed % 3 != 0 && random.f64() < 0.2;
+        let is_row = !seed.is_multiple_of(3) && random.f64() < 0.2;
         draw.add(if is_row { Role::Row } else { Role::Cut(random.u32(..draw.components as u32)) });
     }
 }

@@ -56,6 +56,7 @@ impl Cholesky {
         // Each finished column waits, with the position of its next entry, in the list of that entry's row.
         let mut waiting = vec![Vec::<(usize, usize)>::new(); if values.is_empty() { 0 } else { split }];
         let mut sum = vec![0.0; if values.is_empty() { 0 } else { n }];
+        #[expect(clippy::needless_range_loop, reason = "the column indexes the pattern and the waiting lists too")]
         for column in 0..split {
             if interrupt.is_raised() {
                 return;
