@@ -3,15 +3,13 @@
 use crate::interrupt::Interrupt;
 use crate::model::Answer;
 
-/// Panics, or lingers for three seconds, if the answer's first value is the one that a variable names.
+/// Panics, or lingers until the working folder has a file `go`, if the answer's first value is the one that a variable
+/// names.
 #[cfg(debug_assertions)]
 pub(super) fn strike(answer: &Answer, interrupt: &Interrupt) {
-    use std::time::{Duration, Instant};
-
     assert!(!is_marked(answer, "CUTPLANE_FAULT_PANIC"), "CUTPLANE_FAULT_PANIC asked for this panic");
-    let started = Instant::now();
-    while is_slow(answer) && !interrupt.is_raised() && started.elapsed() < Duration::from_secs(3) {
-        std::thread::sleep(Duration::from_millis(5));
+    while is_slow(answer) && !interrupt.is_raised() && !std::path::Path::new("go").exists() {
+        std::thread::sleep(std::time::Duration::from_millis(5));
     }
 }
 

@@ -69,6 +69,7 @@ fn a_step_outlives_the_client_that_hangs_up() {
     let connection = send_answer(&server, &run, 0);
     wait_for_the_step(&server, &run);
     drop(connection);
+    server.release_steps();
     assert_eq!(server.settle(server.read(&run.view, ""))["calls"], CALLS + 1);
     finish_and_audit(&server, run);
 }

@@ -35,7 +35,8 @@ fn a_long_step_reports_computing_holds_up_nobody_and_survives_its_client() {
     server
         .post(&(path_of(&long[0]) + "/answers"), &json!({"request": 2, "f": 6, "g": [1]}))
         .problem(409, "answer_conflict");
-    assert!(server.read(&long[2], "/result")["f"].as_f64().unwrap() <= 8.0);
+    assert_eq!(server.read(&long[2], "/result")["f"], 8.0);
+    server.release_steps();
     for view in long.map(|view| server.settle(view)) {
         assert!(view["request"]["id"] == 3 && view["best_f"] == 7.0, "{view}");
     }
@@ -47,6 +48,7 @@ fn a_long_step_is_cancelled_and_its_answer_is_not_lost() {
     let view = start_long_step(&server);
     assert_eq!(server.send("POST", &(path_of(&view) + "/cancel"), "").json(200)["status"], "cancelled");
     assert_eq!(server.read(&view, "/result")["f"], 7.0);
+    server.release_steps();
     let resumed = server.settle(server.send("PATCH", &path_of(&view), r#"{"stop": {}}"#).json(200));
     assert!(resumed["calls"] == 2 && resumed["request"]["id"] == 3, "{resumed}");
 }

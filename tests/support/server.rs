@@ -120,6 +120,11 @@ impl Server {
         std::fs::read_to_string(self.log.path()).unwrap_or_default()
     }
 
+    /// Lets the steps that `CUTPLANE_FAULT_SLOW` holds up go on.
+    pub fn release_steps(&self) {
+        std::fs::write(self.launch.store.folder().join("go"), "").unwrap();
+    }
+
     /// Sends a signal, such as `TERM`.
     pub fn signal(&self, name: &str) {
         assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.pid())]).status().unwrap().success());
