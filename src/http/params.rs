@@ -71,7 +71,8 @@ impl Params {
         };
         let (typed, nearest): (String, _) =
             (name.chars().take(40).collect(), nearest_name(name, known.iter().copied()));
-        let detail = format!("{typed:?} is no query parameter here; did you mean `{}`?", nearest.unwrap_or_default());
+        let (nearest, all) = (nearest.unwrap_or_default(), known.join(", "));
+        let detail = format!("{typed:?} is no query parameter here; did you mean `{nearest}`? This route takes {all}");
         Err(Problem::new(422, "unknown_field", detail).at(format!("/{}", typed.replace('~', "~0").replace('/', "~1"))))
     }
 

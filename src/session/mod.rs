@@ -142,7 +142,7 @@ impl Sessions {
         limit: usize,
     ) -> Result<Vec<View>> {
         let filter = Filter { owner, status: status.map(Status::name), name, before, limit };
-        self.store.list(filter).await?.into_iter().map(View::of_stored).collect()
+        Ok(self.store.list(filter).await?.into_iter().map(View::of_stored).collect())
     }
 
     /// Takes memory from the server's budget, sending idle sessions away if need be.

@@ -2,15 +2,19 @@
 
 use std::io::{self, BufReader, Read};
 
+type ByteOrder = fn([u8; 2]) -> u16;
+
 pub(super) fn utf8_reader<'a>(mut input: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
     let mut start = Vec::new();
     input.by_ref().take(3).read_to_end(&mut start)?;
-    let (mark, unit): (usize, Option<fn([u8; 2]) -> u16>) = match start[..] {
+    let (mark, unit): (usize, Option<ByteOrder>) = match start[..] {
         [0xef, 0xbb, 0xbf] => (3, None),
         [0xff, 0xfe, _] => (2, Some(u16::from_le_bytes)),
         [0xfe, 0xff, _] => (2, Some(u16::from_be_bytes)),
         [1..=0x7f, 0, _] => (0, Some(u16::from_le_bytes)),
         [0, 1..=0x7f, _] => (0, Some(u16::from_be_bytes)),
+        [0x1f, 0x8b, _] => return Err(io::Error::other("it is compressed with gzip; unpack it first")),
+        [0x80..=0x8f, _, _] | [0, 0, _] => return Err(io::Error::other("it is not JSON in UTF-8 or UTF-16")),
         _ => (0, None),
     };
     let text = io::Cursor::new(start.split_off(mark)).chain(input);

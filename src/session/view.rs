@@ -4,7 +4,7 @@ use uuid::Uuid;
 
 use super::ledger::{Ledger, read_head};
 use super::record::Head;
-use super::{Doubles, Pending, Result, Session, Status};
+use super::{Doubles, Error, Pending, Session, Status};
 use crate::store::{Stored, now};
 
 /// A sum's list of open components is cut to this, unless all are asked for.
@@ -44,7 +44,11 @@ impl View {
         }
     }
 
-    pub(super) fn of_stored(stored: Stored) -> Result<Self> {
-        Ok(Self { id: stored.id, name: stored.name, head: read_head(&stored.head)?, x: None, pending: None })
+    /// A damaged session is listed as failed, so that it hides no other and can be found and deleted.
+    pub(super) fn of_stored(stored: Stored) -> Self {
+        let damaged =
+            |error: Error| Head { status: Status::Failed, message: Some(error.to_string()), ..Head::default() };
+        let head = read_head(&stored.head).unwrap_or_else(damaged);
+        Self { id: stored.id, name: stored.name, head, x: None, pending: None }
     }
 }

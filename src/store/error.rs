@@ -14,11 +14,15 @@ pub(crate) enum StoreError {
     Unavailable(String),
 }
 
+/// Whether PostgreSQL gave this SQLSTATE.
+fn has_code(error: &sqlx::Error, wanted: &str) -> bool {
+    error.as_database_error().and_then(|cause| cause.code()).is_some_and(|code| code == wanted)
+}
+
 impl From<sqlx::Error> for StoreError {
     fn from(error: sqlx::Error) -> Self {
         const DISK_FULL: &str = "53100";
-        let is_full = error.as_database_error().and_then(|cause| cause.code()).is_some_and(|code| code == DISK_FULL);
-        if is_full { Self::Full(error.to_string()) } else { Self::Unavailable(error.to_string()) }
+        if has_code(&error, DISK_FULL) { Self::Full(error.to_string()) } else { Self::Unavailable(error.to_string()) }
     }
 }
 
@@ -46,6 +50,8 @@ pub(crate) enum OpenError {
     File(PathBuf, String),
     #[error("{} is another program's database, and was left untouched. Give --store a new path", .0.display())]
     Foreign(PathBuf),
+    #[error("the database holds another program's tables or migrations. Give --store a database of its own")]
+    Shared,
     #[error("the store has layout {0}, from a newer version of cutplane, and was left untouched. Upgrade this server")]
     Newer(i64),
     #[error("cannot open the store: {0}")]
@@ -60,8 +66,13 @@ impl From<sqlx::Error> for OpenError {
 
 impl From<MigrateError> for OpenError {
     fn from(error: MigrateError) -> Self {
+        const DUPLICATE_TABLE: &str = "42P07";
+        /// sqlx numbers other programs' migrations by their dates.
+        const LAST_OF_OURS: i64 = 9999;
         match error {
-            MigrateError::VersionMissing(version) => Self::Newer(version),
+            MigrateError::VersionMissing(version @ ..=LAST_OF_OURS) => Self::Newer(version),
+            MigrateError::VersionMissing(_) | MigrateError::VersionMismatch(_) => Self::Shared,
+            MigrateError::ExecuteMigration(cause, _) if has_code(&cause, DUPLICATE_TABLE) => Self::Shared,
             other => Self::Database(other.to_string()),
         }
     }

@@ -206,7 +206,7 @@ impl Store {
         }
     }
 
-    /// Some of the sessions of this status that were last written before a time, with their versions.
+    /// The sessions of this status that were last written before a time, with their versions.
     pub async fn unchanged_since(&self, status: &str, time: f64) -> Result<Vec<(Uuid, u64)>, StoreError> {
         match &self.0 {
             Backend::Memory(memory) => Ok(memory.unchanged_since(status, time)),

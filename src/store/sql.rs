@@ -132,7 +132,7 @@ impl Sql {
     }
 
     pub async fn unchanged_since(&self, status: &str, time: f64) -> Result<Vec<(Uuid, u64)>, StoreError> {
-        let sql = "SELECT id, version FROM sessions WHERE status = $1 AND written < $2 LIMIT 1000";
+        let sql = "SELECT id, version FROM sessions WHERE status = $1 AND written < $2";
         let rows = self.fetch::<(Vec<u8>, i64)>(Statement::new(sql).text(status).integer(time as u64)).await?;
         Ok(rows.iter().map(|(id, version)| (id_from(id), *version as u64)).collect())
     }

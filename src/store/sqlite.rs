@@ -17,6 +17,9 @@ use super::{OpenError, StoreError};
 
 static MIGRATIONS: Migrator = sqlx::migrate!("migrations/sqlite");
 
+/// Null, or an error, unless the first migration is ours: other programs use sqlx and `user_version` too.
+const LATEST_MIGRATION: &str = "SELECT max(version) FROM _sqlx_migrations \
+                                WHERE EXISTS (SELECT 1 FROM _sqlx_migrations WHERE version = 1 AND description = 'sessions')";
 const READERS: u32 = 4;
 /// Fewer free pages than this are left for the next sessions.
 const SPARE_PAGES: i64 = 32;
@@ -107,12 +110,11 @@ async fn check_layout(path: &Path, options: &SqliteConnectOptions) -> Result<(),
     let sql = "SELECT (SELECT user_version FROM pragma_user_version), count(*) \
                FROM sqlite_schema WHERE type = 'table' AND name <> '_sqlx_migrations'";
     let (layout, tables): (i64, i64) = sqlx::query_as(sql).fetch_one(&mut connection).await?;
-    let applied = sqlx::query_scalar("SELECT max(version) FROM _sqlx_migrations").fetch_one(&mut connection).await;
+    let applied = sqlx::query_scalar(LATEST_MIGRATION).fetch_one(&mut connection).await.unwrap_or(None);
     connection.close().await?;
-    let layout = layout.max(applied.unwrap_or(0));
-    match layout {
-        0 if tables > 0 => Err(OpenError::Foreign(path.to_owned())),
-        _ if layout > 0 && !MIGRATIONS.version_exists(layout) => Err(OpenError::Newer(layout)),
+    match applied.map(|applied: i64| applied.max(layout)) {
+        None if tables > 0 || layout != 0 => Err(OpenError::Foreign(path.to_owned())),
+        Some(layout) if !MIGRATIONS.version_exists(layout) => Err(OpenError::Newer(layout)),
         _ => Ok(()),
     }
 }

@@ -121,8 +121,11 @@ fn the_link_is_encrypted_on_request_and_an_unknown_certificate_is_refused() {
 
 #[test]
 #[ignore = "needs CUTPLANE_TEST_POSTGRES"]
-fn a_database_from_a_newer_version_is_refused() {
+fn a_database_of_a_newer_version_or_another_program_is_refused() {
     let store = Store::postgres();
+    store.execute("CREATE TABLE sessions (cookie text)");
+    assert!(Launch::on(&store).try_start().err().unwrap().contains("another program"));
+    store.execute("DROP TABLE sessions");
     drop(Server::on(&store));
     store.execute("INSERT INTO _sqlx_migrations VALUES (99, 'later', now(), true, '', 0)");
     assert!(Launch::on(&store).try_start().err().unwrap().contains("newer version"));

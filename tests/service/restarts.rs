@@ -126,18 +126,24 @@ fn a_solver_that_would_have_chosen_other_points_takes_the_journal_over() {
 }
 
 #[test]
-fn damage_to_one_journal_is_reported_and_spares_the_other_sessions() {
-    let store = Store::sqlite();
-    let mut server = Server::on(&store);
-    let [damaged, sound] = ["damaged", "sound"].map(|name| server.create(&json!({"x0": [0], "name": name})));
-    server.kill();
-    store.execute(
+fn damage_to_one_session_is_reported_and_spares_the_others() {
+    let damages = [
         "UPDATE journal SET body = x'0102030405' FROM sessions WHERE session = id AND name = 'damaged' AND seq = 2",
-    );
-    server.restart();
-    server.get(&path_of(&damaged)).problem(500, "store_damaged");
-    assert_eq!(server.answer(&sound, json!({"f": 1, "g": [1]}))["calls"], 1);
-    assert_eq!(server.send("DELETE", &path_of(&damaged), "").status, 204);
+        "UPDATE sessions SET head = x'0102030405' WHERE name = 'damaged'",
+    ];
+    for damage in damages {
+        let store = Store::sqlite();
+        let mut server = Server::on(&store);
+        let [damaged, sound] = ["damaged", "sound"].map(|name| server.create(&json!({"x0": [0], "name": name})));
+        server.kill();
+        store.execute(damage);
+        server.restart();
+        server.get(&path_of(&damaged)).problem(500, "store_damaged");
+        let listed = &server.get("/v1/sessions").json(200)["sessions"];
+        assert_eq!([&listed[0]["id"], &listed[1]["id"]], [&sound["id"], &damaged["id"]]);
+        assert_eq!(server.answer(&sound, json!({"f": 1, "g": [1]}))["calls"], 1);
+        assert_eq!(server.send("DELETE", &path_of(&damaged), "").status, 204);
+    }
 }
 
 #[test]
@@ -151,6 +157,8 @@ fn a_newer_or_foreign_database_is_refused_untouched() {
         ours("PRAGMA user_version = 99"),
         ours("INSERT INTO _sqlx_migrations VALUES (99, 'later', 0, 1, x'00', 0)"),
         (Store::sqlite(), "CREATE TABLE accounts (name)", "another program"),
+        (Store::sqlite(), "CREATE TABLE accounts (name); PRAGMA user_version = 1", "another program"),
+        (Store::sqlite(), "CREATE TABLE accounts (name); PRAGMA user_version = 7", "another program"),
     ];
     for (store, sql, cause) in cases {
         store.execute(sql);

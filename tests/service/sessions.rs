@@ -93,6 +93,8 @@ fn the_list_is_filtered_and_paged_newest_first() {
     assert_eq!(page("status=cancelled").0, [ids[1].clone()]);
     assert_eq!((page("status=waiting").0.len(), page("name=nobody").0.len()), (4, 0));
     assert_eq!(server.get("/v1/sessions?status=done").problem(422, "invalid_parameter")["field"], "/status");
+    let unknown = server.get("/v1/sessions?cursor=1").problem(422, "unknown_field");
+    assert!(unknown["detail"].as_str().unwrap().contains("after"), "{unknown}");
 }
 
 #[test]

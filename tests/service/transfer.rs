@@ -85,6 +85,7 @@ fn a_damaged_or_newer_import_is_refused_and_leaves_nothing_behind() {
     for (body, status, code) in cases {
         target.send("POST", "/v1/imports", body).problem(status, code);
     }
+    assert!(target.send("POST", "/v1/imports", b"\x1f\x8b\x08\x00").text().contains("gzip"));
     eventually("the drafts are gone", || {
         store.number("SELECT (SELECT count(*) FROM sessions) + (SELECT count(*) FROM journal)") == 0
     });
