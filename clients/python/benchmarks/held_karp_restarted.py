@@ -44,7 +44,7 @@ def finish(client: subprocess.Popen[bytes], url: str, name: str, pid: int, earli
         sys.exit(f"the {name} run did not reach the bound")
     result = cutplane.Session.open(name, url=url).result()
     peak = max(earlier_peak, peak_megabytes(pid))
-    print(f"{name}: {result.fun:.2f} after {result.nfev} calls, solver {result.solver_seconds:.1f} s, {peak:.0f} MB")
+    print(f"{name}: {result.fun:.2f} after {result.nfev} calls, solver {result.solver_seconds:.2f} s, {peak:.0f} MB")
     return result
 
 
@@ -60,9 +60,12 @@ def main() -> None:
         # The client waits for the server, here as after the kill.
         with example(arguments, url, "restarted") as client:
             with serving(binary, store, url) as (_, pid):
-                while client.poll() is None and calls_so_far(url, "restarted") < unbroken.nfev / 2:
+                while (calls := calls_so_far(url, "restarted")) < unbroken.nfev / 2 and client.poll() is None:
                     time.sleep(0.05)
                 peak = peak_megabytes(pid)
+            if client.poll() is not None or calls >= unbroken.nfev:
+                sys.exit("the run ended before the server could be killed")
+            print(f"killed the server after {calls} calls")
             with serving(binary, store, url) as (_, pid):
                 restarted = finish(client, url, "restarted", pid, peak)
     if not np.array_equal(unbroken.history.f, restarted.history.f):
