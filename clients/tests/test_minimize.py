@@ -175,3 +175,15 @@ def test_progress_is_drawn_on_a_terminal_or_on_demand(monkeypatch, is_terminal, 
         assert all(words in screen.getvalue() for words in ("100%", f"{result.nfev} calls", "converged"))
     else:
         assert screen.getvalue() == ""
+
+
+def test_scipys_names_may_stand_among_the_options():
+    options = {"maxiter": 5, "disp": False, "max_cuts": 2}
+    result = cutplane.minimize(cb2, [1, -0.1], options=options)
+    assert (result.status, result.nfev, result.history.cuts.max()) == ("call_limit", 5, 2)
+    assert len(options) == 3
+
+
+@pytest.mark.parametrize("ending", ["/", "/#/", "/#/sessions/0123", "/v1/sessions"])
+def test_a_copied_address_finds_the_server(server, ending):
+    assert cutplane.minimize(distance, np.zeros(3), url=server.url + ending).success

@@ -31,7 +31,9 @@ log = logging.getLogger("cutplane")
 
 class Connection:
     def __init__(self, url: str | None, token: str | None, retry_for: float | None) -> None:
-        url = (url or os.environ.get("CUTPLANE_URL") or DEFAULT_URL).strip().rstrip("/")
+        url = (url or os.environ.get("CUTPLANE_URL") or DEFAULT_URL).strip()
+        # The address may have been copied from the dashboard, or from a curl command.
+        url = url.partition("#")[0].rstrip("/").removesuffix("/v1/sessions")
         self.url = url if "://" in url else f"http://{url}"
         self._headers = {"Content-Type": MESSAGEPACK, "Accept": MESSAGEPACK}
         if token := (token or os.environ.get("CUTPLANE_TOKEN", "")).strip():

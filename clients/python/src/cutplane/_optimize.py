@@ -46,7 +46,7 @@ def minimize(fun: Callable[..., Any], x0: ArrayLike, args: Any = (), **keywords:
     bounds: a `Bounds`, or a `(lower, upper)` pair per variable.
     constraints: any of `LinearConstraint`, `NonlinearConstraint`, SciPy's dictionaries, and convex functions `c(x)`
         that return `(c, g)` for `c <= 0`. Or the number of constraints that `fun` gives in `Value.constraints`.
-    tol, maxiter, maxfev, disp: other names for tolerance, max_calls (twice) and progress.
+    tol, maxiter, maxfev, disp: other names for tolerance, max_calls (twice) and progress; also in `options`.
     """
     return _optimize("min", fun, x0, args, dict(keywords))
 
@@ -62,9 +62,12 @@ def _optimize(
     if unknown := keywords.keys() - Keywords.__optional_keys__:
         raise TypeError(f"{sense}imize() got an unexpected keyword argument {min(unknown)!r}")
     settings = {key: value for key, value in keywords.items() if value is not None and key not in ("hess", "hessp")}
+    # SciPy's users are used to giving these among the options.
+    options = settings["options"] = dict(settings.get("options", {}))
     for theirs, ours in SCIPY_NAMES.items():
-        if theirs in settings:
-            _set_once(settings, ours, settings.pop(theirs), theirs)
+        for source in (settings, options):
+            if theirs in source:
+                _set_once(settings, ours, source.pop(theirs), theirs)
     if "bounds" in settings:
         for key, side in zip(("lower", "upper"), _scipy.bounds(settings.pop("bounds")), strict=True):
             _set_once(settings, key, side, "bounds")

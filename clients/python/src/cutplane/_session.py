@@ -70,7 +70,7 @@ class Session:
             components=components,
             cost=None if cost is None else _arrays.vector(cost, "cost", len(start)),
             method=method,
-            options=None if options is None else dict(options),
+            options=dict(options) if options else None,
             stop=_spec.stop(tolerance, max_calls, target),
             warm_start=None if warm_start is None else _spec.warm_start(warm_start, len(start)),
         )
