@@ -21,3 +21,9 @@ fn the_papers_settings_give_its_counts() {
     let run = paper("maxquad_box").with_number("fixed_weight", 1.0).run();
     assert!(run.calls().abs_diff(40) <= 4 && run.solver.serious_steps().abs_diff(14) <= 2);
 }
+
+#[test]
+fn the_papers_stop_waits_for_a_feasible_centre() {
+    let paper = |name: &str| by_name(name).with_method(Method::Proximal).with_choice("stop_test", "paper");
+    check_all(["streit1", "streit2", "streit3", "rosen_suzuki"].map(paper), is_solved);
+}
