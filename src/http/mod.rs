@@ -3,6 +3,7 @@
 mod answers;
 mod body;
 mod config;
+mod connections;
 mod dashboard;
 mod events;
 mod guard;
@@ -22,7 +23,6 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::serve::ListenerExt;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
@@ -109,11 +109,7 @@ impl Server {
     /// Serves until `shutdown`. Then it ends streams and long polls, finishes the replies under way, and closes the store.
     pub async fn run(self, shutdown: impl Future<Output = ()>) {
         let Self { app, listener, .. } = self;
-        // Without this, a reply written in two pieces waits for a delayed acknowledgement.
-        let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-        let serving = axum::serve(listener, routes::router(&app).into_make_service())
-            .with_graceful_shutdown(app.closing.clone().cancelled_owned());
-        let mut serving = tokio::spawn(serving.into_future());
+        let mut serving = tokio::spawn(connections::serve(listener, routes::router(&app), app.closing.clone()));
         tokio::spawn(app.closing.clone().run_until_cancelled_owned(health::tend_metrics()));
         shutdown.await;
         tracing::info!("shutting down");

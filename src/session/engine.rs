@@ -262,6 +262,11 @@ impl Engine {
         self.replay_seconds > seconds.max(times * self.solver.memory_bytes() as f64 / STORE_BYTES_PER_SECOND)
     }
 
+    /// Whether a replay would be about as quick as a checkpoint.
+    pub fn is_cheap_to_rebuild(&self) -> bool {
+        !self.is_worth_saving(2.0, 0.005)
+    }
+
     pub fn report(&self, iterate: Option<Iterate>, started: Instant, interrupt: &Interrupt) -> Report {
         let solver = &self.solver;
         let best = (solver.request().is_none() || interrupt.is_raised()).then(|| solver.solution());

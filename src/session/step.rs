@@ -11,7 +11,7 @@ use tokio::sync::OwnedMutexGuard;
 use tokio::time::{Instant, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::engine::{Job, Report, Slot, contained};
+use super::engine::{Engine, Job, Report, Slot, contained};
 use super::entry::Entry;
 use super::ledger::Ledger;
 use super::{Error, Result, Session, Status, checkpoint, offload};
@@ -131,6 +131,10 @@ impl Session {
         if self.sessions.budget.used() > self.sessions.budget.limit() {
             self.sessions.crowded.notify_one();
         }
+        // Few sessions go on after their end, and the next session can use the memory while it is warm.
+        if ledger.head.status.has_ended() && slot.engine.as_ref().is_some_and(Engine::is_cheap_to_rebuild) {
+            slot.clear();
+        }
         let is_due = slot.engine.as_ref().is_some_and(|engine| engine.is_worth_saving(10.0, 0.1));
         let mut copy = self.sessions.budget.nothing();
         if is_due && self.sessions.store.is_durable() && copy.try_resize(slot.memory.bytes()) {
@@ -243,7 +247,7 @@ impl Session {
     pub(super) async fn unload(&self) {
         let Ok(mut slot) = Arc::clone(&self.slot).try_lock_owned() else { return };
         match &slot.engine {
-            Some(engine) if engine.is_worth_saving(2.0, 0.005) => self.save_solver(slot, true).await,
+            Some(engine) if !engine.is_cheap_to_rebuild() => self.save_solver(slot, true).await,
             _ => slot.clear(),
         }
     }

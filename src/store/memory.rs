@@ -35,7 +35,8 @@ impl Kept {
     fn append(&mut self, commit: Commit) {
         (self.stored.version, self.status, self.written) = (commit.versions().1, commit.status, now());
         self.stored.head = commit.head;
-        self.rows.extend(commit.rows);
+        // Only their lengths count against the capacity.
+        self.rows.extend(commit.rows.into_iter().map(|row| Row { body: row.body.into_boxed_slice().into(), ..row }));
     }
 
     fn checkpoint_bytes(&self) -> usize {
