@@ -33,6 +33,8 @@ use crate::model::{ConeKind, InputError, Problem, Status, Step};
 
 /// A step that promises less than this share of what the cones allow has jammed.
 const JAMMED: f64 = 0.1;
+/// The most variables: the metric is a dense matrix, which a step factors several times.
+const MAX_DIMENSION: usize = 2000;
 /// The most variables times components: the metric makes every cut dense.
 const DENSE_CUTS: usize = 250_000;
 
@@ -184,8 +186,9 @@ impl Conic {
 /// `needs_injection` tells whether the options rest on the paper's assumption that A is injective.
 fn check_class(problem: &Problem, needs_injection: bool) -> Result<(), InputError> {
     class::refuse(problem, &[Feature::OracleConstraints])?;
-    class::limit_dense(problem)?;
-    if problem.components.saturating_mul(problem.x0.len()) > DENSE_CUTS {
+    if problem.x0.len() > MAX_DIMENSION {
+        return Err(unsupported(&format!("factors a dense matrix, which limits it to {MAX_DIMENSION} variables"), ""));
+    } else if problem.components.saturating_mul(problem.x0.len()) > DENSE_CUTS {
         return Err(unsupported(
             &format!("keeps dense cuts, which limits components times variables to {DENSE_CUTS}"),
             "",
