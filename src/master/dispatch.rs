@@ -7,7 +7,10 @@ use super::duality::steepness;
 use super::{Failure, Proposal, Subproblem, clarabel, interior_point};
 use crate::linalg::norm;
 
-const FEW_COMPONENTS: usize = 64;
+/// The active-set solver is the faster one up to this many components, unless so many planes hold that a pivot per
+/// component takes more multiplications than `DEAR_PIVOTS`.
+const FEW_COMPONENTS: usize = 200;
+const DEAR_PIVOTS: f64 = 3e7;
 
 /// What carries over from one master problem to the next. The planes may change only by `push` and `swap_remove`,
 /// with their offsets free; after any other change, call `forget`.
@@ -25,7 +28,7 @@ impl Master {
     /// Solves the problem, starting from the weights in `proposal`, which may be any.
     pub fn solve(&mut self, sub: &Subproblem, proposal: &mut Proposal) -> Result<(), Failure> {
         let is_curved = sub.curved_cones().next().is_some();
-        let tries_active_set = suits_active_set(sub) && !(is_curved && self.cones_bind);
+        let tries_active_set = suits_active_set(sub, &proposal.weights) && !(is_curved && self.cones_bind);
         self.by_active_set = false;
         if tries_active_set {
             match self.solve_without_cones(sub, proposal) {
@@ -43,7 +46,7 @@ impl Master {
         }
         self.forget();
         match interior_point::solve(sub, proposal) {
-            Err(Failure::Numerical) if !self.is_optional => clarabel::solve(sub, proposal),
+            Err(Failure::Numerical) if !self.is_optional => last_resort(sub, proposal),
             outcome => outcome,
         }?;
         self.cones_bind = is_curved && cones_bind(sub, proposal);
@@ -102,8 +105,21 @@ impl Master {
 }
 
 /// The active-set solver takes a pivot per plane that comes or goes, each quadratic in the number that hold.
-fn suits_active_set(sub: &Subproblem) -> bool {
-    sub.components <= FEW_COMPONENTS
+fn suits_active_set(sub: &Subproblem, weights: &[f64]) -> bool {
+    let (n, planes) = (sub.centre.len(), sub.planes);
+    let holding = || weights.iter().filter(|&&weight| weight != 0.0).count() as f64;
+    // Only the interior-point solver gains from sparse planes.
+    let is_sparse = || 8 * planes.iter().map(|plane| plane.slope.values().len()).sum::<usize>() < n * planes.len();
+    let is_dear = || sub.components as f64 * holding().powi(2) > DEAR_PIVOTS && is_sparse();
+    sub.components <= 1 || (sub.components <= FEW_COMPONENTS && !is_dear())
+}
+
+/// Clarabel's solution, unless rounding has spoiled that too. A step that the model does not even predict to descend
+/// would cost a call and teach nothing.
+fn last_resort(sub: &Subproblem, proposal: &mut Proposal) -> Result<(), Failure> {
+    clarabel::solve(sub, proposal)?;
+    let (gap, value) = sub.gap(proposal);
+    if gap.abs() <= (0.5 * value.abs()).max(sub.resolution) { Ok(()) } else { Err(Failure::Numerical) }
 }
 
 fn stays_in_cones(sub: &Subproblem, step: &[f64]) -> bool {

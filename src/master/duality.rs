@@ -107,7 +107,7 @@ impl<'a> Subproblem<'a> {
     }
 
     /// An interior-point method leaves a little weight on every plane, and a bundle would never see one as idle.
-    /// This zeroes as many small weights as it can while the duality gap at most about doubles.
+    /// This zeroes as many small weights and cones' duals as it can while the duality gap at most about doubles.
     pub(super) fn drop_idle_weights(&self, proposal: &mut Proposal) {
         let (gap, dual) = self.gap(proposal);
         let allowed = gap.abs().max(1e-3 * self.resolution);
@@ -122,9 +122,15 @@ impl<'a> Subproblem<'a> {
                     *weight = 0.0;
                 }
             }
+            let mut cone_duals = proposal.cone_duals.clone();
+            for (at, cone) in self.curved_cones() {
+                if norm(&cone_duals[at]) * steepness(cone) <= negligible {
+                    cone_duals[at].fill(0.0);
+                }
+            }
             self.normalize(&mut weights);
-            if self.dual_value(&weights, &proposal.cone_duals) >= dual - allowed {
-                proposal.weights = weights;
+            if self.dual_value(&weights, &cone_duals) >= dual - allowed {
+                (proposal.weights, proposal.cone_duals) = (weights, cone_duals);
                 return;
             }
         }

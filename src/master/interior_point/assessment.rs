@@ -1,11 +1,16 @@
 //! How good an iterate is, measured on the master problem itself and not on the method's residuals.
 
+use std::ops::Range;
+
 use super::point::Point;
 use super::program::Program;
 use crate::linalg::{axpy, dot, norm};
 
 /// A violation below this share of a constraint's terms is taken for rounding.
 const ROUNDING: f64 = 1e-13;
+/// By how much the norms of a constraint and a step may overstate their terms. They do so by far if the variables'
+/// units differ.
+const OVERSTATED: f64 = 100.0;
 
 /// The residuals of the Newton equations.
 pub(super) struct Residuals {
@@ -43,16 +48,20 @@ pub(super) fn assess(program: &Program, point: &Point, length: f64) -> (Assessme
     }
 
     let (mut violation, mut worth) = (0.0_f64, 0.0);
-    let mut note = |row: usize, excess: f64, price: f64| {
-        let terms = program.magnitudes[row] + program.norms[row] * (reach + length.min(1.0));
-        violation = violation.max(excess / (ROUNDING * terms));
-        worth += price * excess.max(0.0);
+    let mut note = |rows: Range<usize>, excess: f64, price: f64| {
+        if excess > 0.0 {
+            let (first, span) = (rows.start, reach + length.min(1.0));
+            let (magnitude, (terms, flattest)) = (program.magnitudes[first], program.matrix.terms(rows, step));
+            let by_entries = OVERSTATED * (magnitude + terms + flattest * span);
+            violation = violation.max(excess / (ROUNDING * by_entries.min(magnitude + program.norms[first] * span)));
+            worth += price * excess;
+        }
     };
-    (cuts.end..program.linear()).for_each(|row| note(row, primal[row], duals[row]));
-    program.equations.clone().for_each(|row| note(row, primal[row].abs(), duals[row].abs()));
+    (cuts.end..program.linear()).for_each(|row| note(row..row + 1, primal[row], duals[row]));
+    program.equations.clone().for_each(|row| note(row..row + 1, primal[row].abs(), duals[row].abs()));
     for cone in &program.cones {
         let element: Vec<f64> = primal[cone.rows.clone()].iter().map(|value| -value).collect();
-        note(cone.rows.start, -cone.kind.algebra().least_eigenvalue(&element), norm(&duals[cone.rows.clone()]));
+        note(cone.rows.clone(), -cone.kind.algebra().least_eigenvalue(&element), norm(&duals[cone.rows.clone()]));
     }
     axpy(1.0, slacks, &mut primal);
     // Dependent equations contradict each other by rounding, which would drive their multipliers apart.

@@ -71,6 +71,30 @@ impl<'a> Matrix<'a> {
         }
     }
 
+    /// Over some rows, the largest sum of the absolute terms of a product with x, and the smallest entry but zero.
+    pub fn terms(&self, rows: Range<usize>, x: &[f64]) -> (f64, f64) {
+        let (mut largest, mut flattest) = (0.0_f64, f64::INFINITY);
+        for row in rows {
+            let mut sum = 0.0;
+            self.for_each(row, |at, value| {
+                sum += (value * x[at]).abs();
+                flattest = if value == 0.0 { flattest } else { flattest.min(value.abs()) };
+            });
+            largest = largest.max(sum);
+        }
+        (largest, flattest)
+    }
+
+    /// Adds a multiple of a row to `sum`, in which a variable's entry is at `slots[variable]`; with None, at its own.
+    #[inline]
+    pub fn add_row(&self, row: usize, multiple: f64, slots: Option<&[u32]>, sum: &mut [f64]) {
+        match (&self.rows[row], slots) {
+            (Row::Dense(factor, values), None) => axpy(factor * multiple, values, sum),
+            (_, None) => self.for_each(row, |at, value| sum[at] += multiple * value),
+            (_, Some(slots)) => self.for_each(row, |at, value| sum[slots[at] as usize] += multiple * value),
+        }
+    }
+
     /// G x.
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
         let product = |row| match &self.rows[row] {
@@ -86,12 +110,6 @@ impl<'a> Matrix<'a> {
 
     /// Adds the given rows' share of G'z to `sum`.
     pub fn add_transposed(&self, rows: Range<usize>, z: &[f64], sum: &mut [f64]) {
-        for row in rows {
-            let weight = z[row];
-            match &self.rows[row] {
-                Row::Dense(factor, values) => axpy(factor * weight, values, sum),
-                Row::Sparse(_) => self.for_each(row, |at, value| sum[at] += weight * value),
-            }
-        }
+        rows.for_each(|row| self.add_row(row, z[row], None, sum));
     }
 }

@@ -1,7 +1,7 @@
 //! A primal-dual interior-point master for cones and for sums of many components.
 //!
 //! It follows the central path from an infeasible start, with Nesterov-Todd scaling and Mehrotra's corrector. It keeps
-//! nothing between calls, and its result depends on the problem alone.
+//! nothing between calls. The last solution only suggests which cuts to try first.
 
 mod assessment;
 mod feasibility;
@@ -11,6 +11,7 @@ mod normal;
 mod point;
 mod program;
 mod scaling;
+mod screening;
 #[cfg(test)]
 mod tests;
 
@@ -20,6 +21,7 @@ use self::normal::Normal;
 use self::point::Point;
 use self::program::Program;
 use self::scaling::Scaling;
+use self::screening::Screen;
 use super::duality::Scale;
 use super::{Failure, Proposal, Subproblem};
 use crate::linalg::dot;
@@ -36,22 +38,29 @@ pub(crate) fn solve(problem: &Subproblem, proposal: &mut Proposal) -> Result<(),
         // Constraints that meet at a sharp angle have large multipliers.
         scale.value *= distance / shortfall;
     }
-    *proposal = minimize(problem, scale)?;
+    let mut screen = Screen::new(problem, proposal);
+    *proposal = loop {
+        match minimize(problem, screen.chosen(), scale) {
+            Ok(solved) if screen.widen(&solved.step) => {}
+            Err(Failure::Numerical) if !screen.is_open() => screen.open(),
+            outcome => break outcome?,
+        }
+    };
     problem.drop_idle_weights(proposal);
     Ok(())
 }
 
-/// Solves a problem that is thought to be feasible.
-fn minimize(problem: &Subproblem, scale: Scale) -> Result<Proposal, Failure> {
-    let program = Program::new(problem)?;
+/// Solves a problem that is thought to be feasible, with only the `chosen` of its cuts.
+fn minimize(problem: &Subproblem, chosen: &[bool], scale: Scale) -> Result<Proposal, Failure> {
+    let program = Program::new(problem, chosen)?;
     if scale.length == 0.0 {
         let step = vec![0.0; problem.centre.len()];
         return Ok(Proposal { step, weights: problem.single_cuts(), cone_duals: problem.zero_cone_duals() });
     }
-    let mut best = Best { point: None, merit: f64::INFINITY, noise: f64::INFINITY };
+    let mut best = Best { point: None, merit: f64::INFINITY, noise: f64::INFINITY, met_rounding: false };
     // A start whose slacks or duals are far too small jams at the boundary.
     for (longer, larger) in [(1.0, 1.0), (1e2, 1e7), (1e3, 1e14)] {
-        if best.point.is_none() {
+        if best.point.is_none() && !best.met_rounding {
             let scale = Scale { length: longer * scale.length, value: larger * scale.value };
             Path::new(&program, scale).follow(&mut best)?;
         }
@@ -84,6 +93,8 @@ struct Best {
     merit: f64,
     /// A later point is not excused by more noise than this one's: its duals may be drifting off.
     noise: f64,
+    /// Whether a run has followed the path for as far as doubles can, so that another start would not help.
+    met_rounding: bool,
 }
 
 /// One run along the central path.
@@ -109,7 +120,9 @@ impl<'a> Path<'a> {
 
     /// Whether a point at which rounding has stopped the iterations still serves a bundle method.
     fn is_usable(&self, assessment: &Assessment) -> bool {
-        let allowed = (0.1 * assessment.value.abs()).max(1e3 * self.wanted_gap(assessment));
+        // Curved cones lose digits at the boundary. Without them, so large a gap means that nothing is left to find.
+        let excess = if self.program.cones.is_empty() { 1e2 } else { 1e3 };
+        let allowed = (0.1 * assessment.value.abs()).max(excess * self.wanted_gap(assessment));
         assessment.violation <= 1e3 && assessment.gap <= allowed
     }
 
@@ -126,14 +139,18 @@ impl<'a> Path<'a> {
             if !assessment.gap.is_finite() {
                 break;
             }
+            best.met_rounding |= assessment.violation <= 1.0 && assessment.gap <= 1e-11 * self.scale.value;
             let improves = merit < best.merit && self.is_usable(&assessment);
             let advances = pairs < 0.9 * record && pairs > 1e-3 * wanted;
             stalls = if advances || (improves && merit < 0.9 * best.merit) { 0 } else { stalls + 1 };
             record = if advances { pairs } else { record };
             if improves {
-                *best = Best { point: Some(point.clone()), merit, noise: assessment.noise };
+                *best = Best { point: Some(point.clone()), merit, noise: assessment.noise, ..*best };
             }
-            if best.merit <= 1.0 || stalls > if best.merit < 1e3 { 4 } else { 20 } {
+            if best.merit <= 1.0
+                || stalls
+                    > if best.merit < 1e3 || (best.met_rounding && pairs < 1e-3 * assessment.gap) { 4 } else { 20 }
+            {
                 break;
             }
             let Some(next) = self.advance(&point, scaling, &assessment, &residuals)? else { break };

@@ -47,8 +47,8 @@ fn magnitude(row: &Vector, x: &[f64], constant: f64) -> f64 {
 }
 
 impl<'a> Program<'a> {
-    /// Fails if a constraint that does not depend on x is violated.
-    pub fn new(problem: &Subproblem<'a>) -> Result<Self, Failure> {
+    /// Takes the `chosen` cuts and all other planes. Fails if a constraint that does not depend on x is violated.
+    pub fn new(problem: &Subproblem<'a>, chosen: &[bool]) -> Result<Self, Failure> {
         let mut program = Self {
             problem: *problem,
             cost: problem.cost.map_or_else(|| vec![0.0; problem.centre.len()], <[f64]>::to_vec),
@@ -66,7 +66,7 @@ impl<'a> Program<'a> {
             plane_rows: Vec::new(),
             single_cuts: Vec::new(),
         };
-        program.add_cuts();
+        program.add_cuts(chosen);
         program.inequalities = program.add_rows(Role::Row)?;
         program.bounds = program.add_bounds();
         program.equations = program.add_rows(Role::Equation)?;
@@ -102,10 +102,10 @@ impl<'a> Program<'a> {
         self.describe(plane.offset, plane.norm, magnitude);
     }
 
-    fn add_cuts(&mut self) {
+    fn add_cuts(&mut self, chosen: &[bool]) {
         let planes = self.problem.planes;
         let owner = |at: usize| if let Role::Cut(component) = planes[at].role { Some((component, at)) } else { None };
-        let mut cuts: Vec<(u32, usize)> = (0..planes.len()).filter_map(owner).collect();
+        let mut cuts: Vec<(u32, usize)> = (0..chosen.len()).filter(|&at| chosen[at]).filter_map(owner).collect();
         cuts.sort_unstable();
         for component in cuts.chunk_by(|a, b| a.0 == b.0) {
             if let &[(_, only)] = component {

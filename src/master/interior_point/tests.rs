@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::solve;
+use super::{Screen, solve};
 use crate::interrupt::Interrupt;
 use crate::master::{Failure, Plane, Proposal, Role, Subproblem, clarabel};
 use crate::model::{Cone, ConeKind, Vector};
@@ -295,6 +295,34 @@ fn sums_of_every_sparsity_are_solved() {
         instance.bounds = Some((vec![-0.5; n], vec![f64::INFINITY; n]));
         assert_eq!(instance.fault(3e-3), None, "{n} variables, {components} components");
     }
+}
+
+#[test]
+fn cuts_that_are_left_out_at_first_do_not_change_the_solution() {
+    for seed in 0..30 {
+        let rng = &mut Rng::with_seed(seed);
+        let n = rng.usize(1..8);
+        let mut instance = Instance::new(n);
+        for _ in 0..300 {
+            let cuts = rng.usize(1..8);
+            instance.add_component(rng, cuts, |rng| dense(rng, n));
+        }
+        instance.cost = Some(dense(rng, n).scaled(100.0 * rng.f64()).values().to_vec());
+        instance.step_size = 1e4_f64.powf(signed(rng));
+        let problem = instance.problem();
+        assert!(!Screen::new(&problem, &Proposal::default()).is_open());
+        assert_eq!(instance.fault(1e-6), None, "seed {seed}");
+    }
+}
+
+/// The step would be (-1e6, 0) but for the cone x >= |1e14 y| - 1, whose norm dwarfs the violation.
+#[test]
+fn a_steep_variable_does_not_hide_a_violation() {
+    let mut instance = Instance::new(2);
+    instance.cones.push(Cone { kind: ConeKind::Soc, a: vec![unit(0, 1.0), unit(1, 1e14)], b: vec![1.0, 0.0] });
+    (instance.cost, instance.step_size) = (Some(vec![1.0, 0.0]), 1e6);
+    let step = instance.solve().unwrap().step;
+    assert!(instance.cones[0].violation(&step) <= 1e-6, "{step:?}");
 }
 
 #[test]

@@ -84,8 +84,9 @@ impl Block {
         mut take: impl FnMut(f64, &[f64]),
     ) {
         let (vector, mean) = work.split_at_mut(work.len() / 2);
+        let is_plain = vector.len() == slots.len() && slots.is_sorted();
         let add = |row: usize, factor: f64, sum: &mut [f64]| {
-            program.matrix.for_each(row, |at, value| sum[slots[at] as usize] += factor * value);
+            program.matrix.add_row(row, factor, (!is_plain).then_some(slots), sum);
         };
         let first = self.rows.start;
         vector.fill(0.0);
