@@ -1,19 +1,16 @@
 //! The `conic` method.
 
 use cutplane::ConeKind::{Nonneg, Psd, Soc};
-use cutplane::{Answer, Cut, Evaluation, Method, OptionValue, Part, Solver, Status};
+use cutplane::{Answer, Cut, Evaluation, Method, Part, Solver, Status};
 
-use crate::planted::{Extras, in_odd_units, planted};
+use crate::disguises::in_odd_units;
+use crate::planted::{Extras, planted};
 use crate::problems::function::{affine, axis, maximum, separable};
 use crate::problems::{ALVAREZ_LOPEZ, Case, Run, by_name};
 use crate::{assert_no_faults, fault};
 
 fn conic(name: &str) -> Case {
     by_name(name).with_method(Method::Conic)
-}
-
-fn text(choice: &str) -> OptionValue {
-    OptionValue::Text(choice.to_owned())
 }
 
 /// A trial point that is not strictly inside the cones, the bounds and the inequality rows.
@@ -47,7 +44,7 @@ fn the_papers_problems_take_fewer_calls_and_end_more_accurate() {
     for metric in ["damped", "paper"] {
         let mut logarithms = 0.0;
         for (name, calls, error) in ALVAREZ_LOPEZ {
-            let case = conic(name).with_option("metric", text(metric)).with_tolerance(5e-7);
+            let case = conic(name).with_choice("metric", metric).with_tolerance(5e-7);
             let run = case.run();
             let accuracy = error * case.optimum.abs() / (1.0 + case.optimum.abs());
             assert_no_faults([outside_point(&case, &run), fault(&case, &run, accuracy)]);
@@ -60,8 +57,8 @@ fn the_papers_problems_take_fewer_calls_and_end_more_accurate() {
 #[test]
 fn the_safe_gamma_descends_inside_the_cones() {
     for (name, ..) in ALVAREZ_LOPEZ {
-        let safe = || conic(name).with_option("gamma", text("safe")).with_max_calls(400);
-        let case = safe().with_option("metric", text("paper"));
+        let safe = || conic(name).with_choice("gamma", "safe").with_max_calls(400);
+        let case = safe().with_choice("metric", "paper");
         let run = case.run();
         assert_no_faults([outside_point(&case, &run)]);
         assert!(run.error_and_violation(&case).0 < 0.5 * run.errors[0], "{name}");
@@ -73,12 +70,12 @@ fn the_safe_gamma_descends_inside_the_cones() {
 #[test]
 fn the_steps_follow_the_papers_formulas() {
     let line = |x0: f64| Case::new(affine([3.0], 0.0), [x0], 0.0).with_lower(0.0).with_method(Method::Conic);
-    let second_point = |case: Case| case.with_option("metric", text("paper")).with_max_calls(2).run().points[1][0];
-    assert!((0.8..1.0).contains(&second_point(line(8.0).with_option("gamma", text("safe")))));
+    let second_point = |case: Case| case.with_choice("metric", "paper").with_max_calls(2).run().points[1][0];
+    assert!((0.8..1.0).contains(&second_point(line(8.0).with_choice("gamma", "safe"))));
     // With x <= 10 too, γ = 8 * 3 / sqrt 2, and the metric is 1/64 + 1/4.
     let safe_step = 3.0 / (24.0 / 2_f64.sqrt() * (1.0 / 64.0 + 0.25));
     for halvings in [0, 1, 3] {
-        let case = line(8.0).with_upper(10.0).with_option("max_halvings", OptionValue::Number(f64::from(halvings)));
+        let case = line(8.0).with_upper(10.0).with_number("max_halvings", f64::from(halvings));
         assert!((second_point(case) - (8.0 - safe_step * 2_f64.powi(halvings))).abs() < 1e-9, "{halvings}");
     }
 }
@@ -86,7 +83,7 @@ fn the_steps_follow_the_papers_formulas() {
 #[test]
 fn the_papers_stop_is_an_option() {
     for metric in ["damped", "paper"] {
-        let case = conic("ql_soc").with_option("stop_test", text("paper")).with_option("metric", text(metric));
+        let case = conic("ql_soc").with_choice("stop_test", "paper").with_choice("metric", metric);
         let case = case.with_tolerance(1e-4);
         let run = case.run();
         assert_no_faults([fault(&case, &run, 1e-4)]);
@@ -157,7 +154,7 @@ fn retreats_and_cuts_of_the_domain_stay_inside() {
 fn sums_fixed_variables_and_small_bundles_work() {
     let mut fixed = by_name("maxquad_box").with_tolerance(1e-8);
     fixed.problem.upper.as_mut().expect("bounds")[0] = -0.05;
-    let small = by_name("rs_soc").with_option("max_cuts", OptionValue::Number(5.0));
+    let small = by_name("rs_soc").with_number("max_cuts", 5.0);
     let mut parts = Case::from_oracle(by_name("cb2_soc").problem, 1.5, |x| {
         let part =
             |at: usize, c: f64| Part::Value(cutplane::Value::new((x[at] - c).abs(), axis(2, at, (x[at] - c).signum())));
@@ -194,7 +191,7 @@ fn a_map_that_is_not_injective_is_solved_by_default_and_refused_with_the_papers_
     };
     assert_solved_inside([case()], 1e-5);
     for (option, choice) in [("metric", "paper"), ("gamma", "safe")] {
-        let refusal = Solver::new(case().with_option(option, text(choice)).problem).expect_err("a refusal");
+        let refusal = Solver::new(case().with_choice(option, choice).problem).expect_err("a refusal");
         assert!(refusal.code == "unsupported" && refusal.detail.contains("injective"), "{refusal}");
     }
 }
@@ -203,7 +200,7 @@ fn a_map_that_is_not_injective_is_solved_by_default_and_refused_with_the_papers_
 fn problems_outside_the_class_are_sent_to_another_method() {
     let large = Case::new(affine([], 0.0), vec![1.0; 2001], 0.0).with_lower(0.0);
     for case in [by_name("cb2"), by_name("rosen_suzuki").with_lower(-9.0), large] {
-        let refusal = Solver::new(case.with_method(Method::Conic).problem).expect_err("a refusal");
+        let refusal = Solver::new(case.with_method(Method::Conic).problem).map(drop).expect_err("a refusal");
         assert!(refusal.code == "unsupported" && refusal.field == "/method" && refusal.detail.contains("\"auto\""));
     }
     let flat = (0..20).map(|seed| planted(seed, Extras { flat_cone: true, ..Extras::default() }));

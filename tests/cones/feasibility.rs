@@ -3,7 +3,8 @@
 use cutplane::ConeKind::{Nonneg, Psd, Soc};
 use cutplane::{Linear, Method, Status};
 
-use crate::planted::{in_odd_units, planted_linear};
+use crate::disguises::in_odd_units;
+use crate::planted::planted_linear;
 use crate::problems::function::{affine, scaled, separable};
 use crate::problems::{Case, Draw};
 use crate::{assert_no_faults, assert_solved};

@@ -1,6 +1,7 @@
 //! Problems with cones and sums: `auto` and `proximal`, and the `conic` method.
 
 mod conic;
+mod disguises;
 mod feasibility;
 mod mixes;
 mod planted;

@@ -2,12 +2,14 @@
 
 use cutplane::{Cone, ConeKind, Method, Solution, Status};
 
-use crate::planted::{Extras, in_odd_units, planted, planted_linear};
+use crate::disguises::{from_afar, in_mixed_units, in_odd_units, shifted, with_scaled_constraints};
+use crate::planted::{Extras, planted, planted_linear};
 use crate::problems::function::{add_scaled, affine, entries, norm};
 use crate::problems::{Case, by_name, names, needs_data};
 use crate::{assert_no_faults, assert_solved, fault};
 
-const WITH_ORACLE: Extras = Extras { oracle_constraints: true, flat_cone: false };
+const WITH_ORACLE: Extras =
+    Extras { oracle_constraints: true, flat_cone: false, no_cones: false, parts: false, large: false };
 
 fn both_methods(make: impl Fn() -> Case) -> [Case; 2] {
     [Method::Auto, Method::Proximal].map(|method| make().with_method(method))
@@ -47,6 +49,46 @@ fn oracle_constraints_mix_with_cones() {
 fn units_do_not_matter() {
     let extras = |seed: u64| if seed.is_multiple_of(2) { WITH_ORACLE } else { Extras::default() };
     assert_solved((0..100).flat_map(|seed| both_methods(|| in_odd_units(planted(seed, extras(seed)), seed))), 1e-5);
+}
+
+#[test]
+fn oracle_constraints_mix_with_rows_and_sums() {
+    let extras = |seed: u64| Extras {
+        no_cones: seed % 3 < 2,
+        large: seed.is_multiple_of(3),
+        parts: seed % 3 > 0,
+        ..WITH_ORACLE
+    };
+    assert_solved((0..45).flat_map(|seed| both_methods(|| planted(seed, extras(seed)))), 1e-5);
+}
+
+#[test]
+fn the_origin_the_start_and_the_constraints_own_units_do_not_matter() {
+    for disguise in [shifted, from_afar, with_scaled_constraints] {
+        let case =
+            |seed: u64| disguise(planted(seed, Extras { no_cones: seed.is_multiple_of(2), ..WITH_ORACLE }), seed);
+        assert_solved((0..30).flat_map(|seed| both_methods(|| case(seed))), 1e-5);
+    }
+}
+
+/// The cuts of a constraint then meet the cones at sharp angles, and the nearest feasible point is far away.
+#[test]
+fn variables_in_different_units_are_not_taken_for_a_contradiction() {
+    assert_solved((0..8).flat_map(|seed| both_methods(|| in_mixed_units(planted(seed, WITH_ORACLE), seed))), 1e-5);
+}
+
+/// The cuts of these functions are all but dependent, which defeats one solver of the master after the other.
+#[test]
+fn a_tolerance_below_rounding_ends_soon() {
+    for name in ["l1hilb", "mxhilb", "hilbert_lp_penalty", "mq10_soc"] {
+        let case = by_name(name).with_method(Method::Proximal).with_tolerance(1e-16).with_max_calls(150);
+        let run = case.run();
+        let (status, error) = (run.solver.status(), run.error_and_violation(&case).0);
+        assert!(
+            matches!(status, Status::Stalled | Status::Converged) && error < 1e-10,
+            "{name}: {status:?}, {error:e}"
+        );
+    }
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Seeded problems with every mix of constraints, built around a point that meets the optimality conditions.
 
-use cutplane::{Cone, ConeKind, Linear, Vector};
+use cutplane::{Cone, ConeKind, Linear, Part, Value, Vector};
 use nalgebra::{DMatrix, DVector};
 
 use crate::problems::function::{Function, add_scaled, affine, combine, dot, largest, scaled, times};
@@ -12,6 +12,12 @@ pub struct Extras {
     pub oracle_constraints: bool,
     /// A cone without an interior.
     pub flat_cone: bool,
+    /// Bounds and rows stand in for the cones.
+    pub no_cones: bool,
+    /// The objective is a sum, of up to 100 components.
+    pub parts: bool,
+    /// There are 16 to 50 variables, not 2 to 16.
+    pub large: bool,
 }
 
 struct Plant {
@@ -21,6 +27,8 @@ struct Plant {
     inward: Vec<f64>,
     /// The subgradient at the optimum that balances the constraints' multipliers.
     slope: Vec<f64>,
+    /// The chance that a constraint has a multiplier. With many, the optimum is a corner, which is easy to find.
+    activity: f64,
 }
 
 /// The upper triangle, column by column, with the entries off the diagonal multiplied by `factor`.
@@ -42,10 +50,10 @@ impl Plant {
     /// A slack and a multiplier of which at most one is positive.
     fn pair(&mut self) -> (f64, f64) {
         let size = self.draw.magnitude(0.1, 3.0);
-        match self.draw.index(10) {
-            0 => (0.0, 0.0),
-            1..5 => (size, 0.0),
-            _ => (0.0, size),
+        if self.draw.chance(self.activity) {
+            (0.0, size)
+        } else {
+            (if self.draw.chance(0.2 * self.activity) { 0.0 } else { size }, 0.0)
         }
     }
 
@@ -94,7 +102,7 @@ impl Plant {
     fn linear(&mut self) -> Linear {
         let (n, mut linear) = (self.optimum.len(), Linear { a: Vec::new(), lower: Vec::new(), upper: Vec::new() });
         for _ in 0..self.draw.size(1, n) {
-            let is_equation = self.draw.chance(0.4);
+            let is_equation = self.draw.chance(self.activity);
             let (slack, multiplier) = if is_equation { (0.0, self.draw.normal()) } else { self.pair() };
             let row = self.row(f64::from(!is_equation), n);
             add_scaled(&mut self.slope, multiplier, &row);
@@ -135,10 +143,21 @@ impl Plant {
         })
     }
 
+    /// Smooth, or with a kink at the optimum.
     fn constraint(&mut self) -> Function {
-        let ((slack, multiplier), row) = (self.pair(), self.row(-1.0, self.optimum.len()));
-        add_scaled(&mut self.slope, -multiplier, &row);
-        self.function(vec![(-slack, row)], 0.5)
+        let ((slack, multiplier), count) = (self.pair(), self.draw.size(1, 3));
+        let rows: Vec<Vec<f64>> = (0..count).map(|_| self.row(-1.0, self.optimum.len())).collect();
+        add_scaled(&mut self.slope, -multiplier, &combine(&rows, &self.draw.shares(count)));
+        let curvature = if self.draw.chance(0.2) { 0.0 } else { self.draw.magnitude(0.1, 3.0) };
+        self.function(rows.into_iter().map(|row| (-slack, row)).collect(), curvature)
+    }
+
+    /// A component that is 0 at the optimum, where it may have a kink.
+    fn component(&mut self) -> Function {
+        let (n, level) = (self.optimum.len(), -self.pair().1);
+        let [own, other] = [(); 2].map(|()| scaled(0.3, &self.draw.normals(n)));
+        add_scaled(&mut self.slope, -1.0, &own);
+        self.function(vec![(0.0, own), (level, other)], 0.0)
     }
 
     /// Linear, polyhedral or piecewise quadratic, with this value at the optimum.
@@ -159,25 +178,33 @@ impl Plant {
 
 fn build(seed: u64, extras: Extras) -> (Case, Plant) {
     let mut draw = Draw::new("planted", seed);
-    let n = draw.size(2, 16);
-    let mut plant = Plant { optimum: draw.normals(n), inward: draw.direction(n), slope: vec![0.0; n], draw };
-    let kinds = plant.draw.size(1, 4);
+    let n = if extras.large { draw.size(16, 50) } else { draw.size(2, 16) };
+    let (optimum, inward, activity) = (draw.normals(n), draw.direction(n), draw.uniform(0.1, 0.6));
+    let mut plant = Plant { optimum, inward, slope: vec![0.0; n], activity, draw };
+    let kinds = if extras.no_cones { 0 } else { plant.draw.size(1, 4) };
     let kinds =
         plant.draw.list(kinds, |draw| [ConeKind::Nonneg, ConeKind::Soc, ConeKind::Psd][draw.index(5).div_ceil(2)]);
     let mut cones: Vec<Cone> = kinds.into_iter().map(|kind| plant.cone(kind)).collect();
     cones.extend(extras.flat_cone.then(|| plant.flat_cone()));
-    let linear = plant.draw.chance(0.5).then(|| plant.linear());
+    let linear = plant.draw.chance(if extras.no_cones { 0.8 } else { 0.5 }).then(|| plant.linear());
     let (lower, upper) = plant.draw.chance(0.4).then(|| plant.bounds()).unzip();
     let count = if extras.oracle_constraints { plant.draw.size(1, 3) } else { 0 };
     let constraints: Vec<Function> = (0..count).map(|_| plant.constraint()).collect();
     let (value, spread) = (plant.draw.normal(), plant.draw.magnitude(0.1, 30.0));
     let x0 = scaled(if plant.draw.chance(0.2) { 0.0 } else { spread }, &plant.draw.normals(n));
-    let mut case = Case::new(plant.objective(value), x0, value).with_constraints(constraints).with_max_calls(1000);
+    let count = if extras.parts { plant.draw.size(1, 99) } else { 0 };
+    let components: Vec<Function> = (0..count).map(|_| plant.component()).collect();
+    let mut case = Case::new(plant.objective(value), x0, value).map_answers(move |x, mut answer| {
+        answer.parts.extend(components.iter().map(|part| part(x)).map(|(f, g)| Part::Value(Value::new(f, g))));
+        answer
+    });
+    case.problem.components += count;
+    let mut case = case.with_constraints(constraints).with_max_calls(2000);
     (case.problem.cones, case.problem.linear, case.problem.lower, case.problem.upper) = (cones, linear, lower, upper);
     (Case { name: format!("seed {seed}"), ..case }, plant)
 }
 
-/// A problem with a known optimum and at least one cone, from a start that is seldom feasible.
+/// A problem with a known optimum, from a start that is seldom feasible.
 pub fn planted(seed: u64, extras: Extras) -> Case {
     build(seed, extras).0
 }
@@ -187,10 +214,4 @@ pub fn planted_linear(seed: u64) -> (Case, Vec<f64>) {
     let (case, plant) = build(seed, Extras::default());
     let linear = affine(plant.slope.clone(), case.optimum - dot(&plant.slope, &plant.optimum));
     (Case { oracle: Case::new(linear, [], 0.0).oracle, ..case }, plant.slope)
-}
-
-/// With f and x each in units from 1e-6 to 1e6.
-pub fn in_odd_units(case: Case, seed: u64) -> Case {
-    let mut draw = Draw::new("units", seed);
-    case.rescaled(draw.magnitude(1e-6, 1e6), draw.magnitude(1e-6, 1e6))
 }
