@@ -11,10 +11,6 @@ fn main() -> io::Result<()> {
         hash_folder(Path::new(folder), &mut hasher)?;
     }
     println!("cargo::rustc-env=CUTPLANE_SOLVER_HASH={:016x}", hasher.finish());
-    // The migrations are compiled into the binary.
-    if Path::new("migrations").exists() {
-        println!("cargo::rerun-if-changed=migrations");
-    }
     Ok(())
 }
 

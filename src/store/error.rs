@@ -60,7 +60,12 @@ pub(crate) enum OpenError {
 
 impl From<sqlx::Error> for OpenError {
     fn from(error: sqlx::Error) -> Self {
-        Self::Database(error.to_string())
+        match error {
+            sqlx::Error::Io(cause) if cause.kind() == std::io::ErrorKind::NotFound => Self::Database(format!(
+                "{cause}. Check the paths in the URL: `sslrootcert`, `sslcert`, `sslkey` or a socket's"
+            )),
+            other => Self::Database(other.to_string()),
+        }
     }
 }
 

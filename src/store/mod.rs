@@ -2,6 +2,7 @@
 
 mod error;
 mod memory;
+mod migrations;
 mod postgres;
 mod sql;
 mod sqlite;

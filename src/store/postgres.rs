@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use sqlx::migrate::Migrator;
 use sqlx::postgres::{PgConnectOptions, PgListener, PgPool, PgPoolOptions, PgRow};
 use sqlx::{ConnectOptions, Connection};
 use tokio::sync::{Semaphore, mpsc};
@@ -12,9 +11,7 @@ use tokio::time::{sleep, timeout};
 use uuid::Uuid;
 
 use super::statement::Statement;
-use super::{OpenError, StoreError};
-
-static MIGRATIONS: Migrator = sqlx::migrate!("migrations/postgres");
+use super::{OpenError, StoreError, migrations};
 
 /// Two more connections listen and notify.
 const QUERIES: u32 = 14;
@@ -47,7 +44,7 @@ impl Postgres {
         // A connection outside the pool, which would retry and then hide the cause behind a timeout.
         let connecting = timeout(2 * ACQUIRE_TIMEOUT, options.connect()).await;
         let mut first = connecting.map_err(|_| OpenError::Database("PostgreSQL does not answer".to_owned()))??;
-        MIGRATIONS.run_direct(None, &mut first, false).await?;
+        migrations::postgres().run_direct(None, &mut first, false).await?;
         first.close().await?;
         let pool = PgPoolOptions::new()
             .max_connections(QUERIES + 2)

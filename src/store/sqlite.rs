@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use sqlx::migrate::Migrator;
 use sqlx::sqlite::{
     SqliteAutoVacuum, SqliteConnectOptions, SqliteJournalMode, SqlitePool, SqlitePoolOptions, SqliteRow,
 };
@@ -13,9 +12,7 @@ use sqlx::{ConnectOptions, Connection};
 
 use super::statement::Statement;
 use super::writer::Writer;
-use super::{OpenError, StoreError};
-
-static MIGRATIONS: Migrator = sqlx::migrate!("migrations/sqlite");
+use super::{OpenError, StoreError, migrations};
 
 /// Null, or an error, unless the first migration is ours: other programs use sqlx and `user_version` too.
 const LATEST_MIGRATION: &str = "SELECT max(version) FROM _sqlx_migrations \
@@ -45,7 +42,7 @@ impl Sqlite {
         check_layout(path, &plain).await?;
         let lasting = plain.clone().auto_vacuum(SqliteAutoVacuum::Incremental).journal_mode(SqliteJournalMode::Wal);
         let mut first = lasting.connect().await?;
-        MIGRATIONS.run_direct(None, &mut first, false).await?;
+        migrations::sqlite().run_direct(None, &mut first, false).await?;
         let writer = Writer::open(path, lock).map_err(|error| OpenError::Database(error.to_string()))?;
         first.close().await?;
         // Connections stay open, so that reads go on when descriptors or disk space run out.
@@ -114,7 +111,7 @@ async fn check_layout(path: &Path, options: &SqliteConnectOptions) -> Result<(),
     connection.close().await?;
     match applied.map(|applied: i64| applied.max(layout)) {
         None if tables > 0 || layout != 0 => Err(OpenError::Foreign(path.to_owned())),
-        Some(layout) if !MIGRATIONS.version_exists(layout) => Err(OpenError::Newer(layout)),
+        Some(layout) if !migrations::sqlite().version_exists(layout) => Err(OpenError::Newer(layout)),
         _ => Ok(()),
     }
 }

@@ -117,6 +117,7 @@ fn the_link_is_encrypted_on_request_and_an_unknown_certificate_is_refused() {
                  WHERE datname = current_database() AND application_name = 'cutplane'";
     assert!(store.number(&format!("{links} AND ssl")) > 0 && store.number(&format!("{links} AND NOT ssl")) == 0);
     assert!(with_mode("verify-full").err().unwrap().contains("certificate"));
+    assert!(with_mode("verify-full&sslrootcert=lost.pem").err().unwrap().contains("sslrootcert"));
 }
 
 #[test]
