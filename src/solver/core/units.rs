@@ -81,10 +81,12 @@ impl Core {
         let mut masses = vec![0.0; self.centre.x.len()];
         masses.iter_mut().zip(self.setting.cost.iter().flatten()).for_each(|(mass, cost)| *mass = cost.abs());
         let proposal = &self.bundle.proposal;
-        let planes = self.bundle.planes.iter().map(|plane| &plane.slope).zip(&proposal.weights);
+        let planes = self.bundle.planes.iter().map(|plane| &plane.slope).zip(proposal.weights.iter().copied());
         let cones = self.setting.problem.cones.iter().zip(&proposal.cone_duals);
-        for (slope, weight) in planes.chain(cones.flat_map(|(cone, duals)| cone.a.iter().zip(duals))) {
-            if *weight != 0.0 {
+        // A cone's dual turns as the point moves, so an entry that is zero now says nothing about its row.
+        let cones = cones.flat_map(|(cone, duals)| cone.a.iter().zip(std::iter::repeat(largest(duals))));
+        for (slope, weight) in planes.chain(cones) {
+            if weight != 0.0 {
                 slope.merge_into(&mut masses, |mass, entry| mass + (weight * entry).abs());
             }
         }
