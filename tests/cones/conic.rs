@@ -113,6 +113,12 @@ fn products_of_cones_are_solved_from_any_start() {
     assert_solved_inside((0..150).map(|seed| planted(seed, Extras::default())), 1e-5);
 }
 
+/// The optimum is not unique, and a check of the stop descends at a step size of 1e17.
+#[test]
+fn a_lucky_check_leaves_a_usable_step_size() {
+    assert_solved_inside([planted(313, Extras { large: true, ..Extras::default() })], 1e-5);
+}
+
 #[test]
 fn units_do_not_matter() {
     assert_solved_inside((150..250).map(|seed| in_odd_units(planted(seed, Extras::default()), seed)), 1e-5);

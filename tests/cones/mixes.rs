@@ -56,7 +56,7 @@ fn oracle_constraints_mix_with_rows_and_sums() {
     let extras = |seed: u64| Extras {
         no_cones: seed % 3 < 2,
         large: seed.is_multiple_of(3),
-        parts: seed % 3 > 0,
+        parts: !seed.is_multiple_of(3),
         ..WITH_ORACLE
     };
     assert_solved((0..45).flat_map(|seed| both_methods(|| planted(seed, extras(seed)))), 1e-5);

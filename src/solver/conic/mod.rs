@@ -267,7 +267,8 @@ impl Stepper for Conic {
 
     fn restart(&mut self, core: &mut Core, step_size: Option<f64>) {
         if let Some(step_size) = step_size {
-            self.damping.set(step_size.recip());
+            // A probe may succeed at any step size if the cones hold it back, and at a huge one all is rounding.
+            self.damping.set(step_size.recip().max(1e-6 * self.damping.weight));
         } else if self.damping.weight == 0.0 {
             self.damping.set(first_weight(&core.centre));
         }
