@@ -6,10 +6,14 @@
 mod problems;
 mod shapes;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use cutplane::Status;
 use problems::{Case, Run};
 use shapes::sparse_maxima;
+
+/// A run that has taken this long makes no further call.
+const PATIENCE: Duration = Duration::from_secs(30);
 
 /// The process's peak resident memory in MB, where the system tells it.
 fn peak_megabytes() -> Option<f64> {
@@ -23,14 +27,16 @@ fn seconds_a_step(run: &Run) -> f64 {
     (run.solver_seconds.iter().sum::<f64>() + run.seconds_for_request) / run.calls() as f64
 }
 
-/// Runs one size, and prints the calls, the seconds a step and the peak memory.
-fn measure(dimension: usize, components: usize, spread: usize, max_calls: u64) {
-    let run = sparse_maxima(dimension, components, spread).with_max_calls(max_calls).run();
-    println!("{} {} {}", run.calls(), seconds_a_step(&run), peak_megabytes().unwrap_or(f64::NAN));
+/// Runs one size, and prints the calls, the seconds a step, the peak memory, and 1 if it converged.
+fn measure(dimension: usize, components: usize, spread: usize) {
+    let clock = Instant::now();
+    let run = sparse_maxima(dimension, components, spread).run_until(|_| clock.elapsed() > PATIENCE);
+    let (peak, converged) = (peak_megabytes().unwrap_or(f64::NAN), run.solver.status() == Status::Converged);
+    println!("{} {} {peak} {}", run.calls(), seconds_a_step(&run), u8::from(converged));
 }
 
 /// The same in a process of its own, so that each size has its own peak.
-fn measure_apart(sizes: [usize; 4]) -> Vec<f64> {
+fn measure_apart(sizes: [usize; 3]) -> Vec<f64> {
     let program = std::env::current_exe().expect("the benchmark's path");
     let output = std::process::Command::new(program).args(sizes.map(|size| size.to_string())).output().expect("a run");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
@@ -58,7 +64,7 @@ fn compare_with_clarabel() {
 }
 
 fn measure_growth() {
-    println!("{:34} components  calls  s a step  growth  peak MB  growth", "variables");
+    println!("{:34} components  calls  s a step  growth  peak MB  growth  end", "variables");
     // The variables and the spread of a component's own, with 1000 components and with 10,000.
     let couplings = [
         ("1000, coupled at random", [(1000, 1000), (1000, 1000)]),
@@ -68,12 +74,13 @@ fn measure_growth() {
     for (name, sizes) in couplings {
         let mut first = None;
         for (components, (dimension, spread)) in [1000, 10_000].into_iter().zip(sizes) {
-            let [calls, step, peak] = measure_apart([dimension, components, spread, 30])[..] else {
+            let [calls, step, peak, converged] = measure_apart([dimension, components, spread])[..] else {
                 panic!("no figures")
             };
             let (first_step, first_peak) = *first.get_or_insert((step, peak));
+            let end = if converged == 1.0 { "converged" } else { "unfinished" };
             let (slower, larger) = (step / first_step, peak / first_peak);
-            println!("{name:34} {components:10} {calls:6} {step:9.3} {slower:7.1} {peak:8.0} {larger:7.1}");
+            println!("{name:34} {components:10} {calls:6} {step:9.3} {slower:7.1} {peak:8.0} {larger:7.1}  {end}");
         }
     }
     println!();
@@ -103,8 +110,8 @@ fn measure_shapes() {
 fn main() {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let sizes: Vec<usize> = words.iter().filter_map(|word| word.parse().ok()).collect();
-    if let [dimension, components, spread, max_calls] = sizes[..] {
-        return measure(dimension, components, spread, max_calls as u64);
+    if let [dimension, components, spread] = sizes[..] {
+        return measure(dimension, components, spread);
     }
     let parts = [("clarabel", compare_with_clarabel as fn()), ("growth", measure_growth), ("shapes", measure_shapes)];
     for (name, part) in parts {
