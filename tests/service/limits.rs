@@ -170,7 +170,7 @@ fn retention_deletes_ended_sessions_only_and_frees_their_space() {
 #[test]
 fn a_reader_that_has_stopped_holds_up_nobody() {
     let server = Server::in_memory();
-    let mut view = server.create(&json!({"x0": vec![0.123_456_789_012_345_6; 100_000]}));
+    let mut view = server.create(&json!({"x0": vec![0.123_456_789_012_345_6; 100_000], "method": "proximal"}));
     let stalled = ["events", "export"].map(|route| {
         let mut link = server.connect();
         write!(link, "GET {}/{route} HTTP/1.1\r\nhost: localhost\r\n\r\n", path_of(&view)).unwrap();

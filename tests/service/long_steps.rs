@@ -11,7 +11,7 @@ fn slow_server(store: &Store) -> Server {
 
 /// Posts the slow answer to a session's second request, hangs up, and gives the view once that is `computing`.
 fn start_long_step(server: &Server) -> Value {
-    let view = server.answer(&server.create(&json!({"x0": [0]})), json!({"f": 8, "g": [1]}));
+    let view = server.answer(&server.create(&json!({"x0": [0], "method": "proximal"})), json!({"f": 8, "g": [1]}));
     let (path, body) = (path_of(&view), r#"{"request": 2, "f": 7, "g": [1]}"#);
     let request =
         format!("POST {path}/answers HTTP/1.1\r\nhost: localhost\r\ncontent-length: {}\r\n\r\n{body}", body.len());

@@ -26,12 +26,12 @@ fn both<A: Send, T: Send>(inputs: [A; 2], work: impl Fn(A) -> T + Sync) -> [T; 2
 #[ignore = "needs CUTPLANE_TEST_POSTGRES"]
 fn any_replica_takes_any_request_and_catches_up_from_the_tail() {
     let (replicas, bowl) = (two_replicas(&Store::postgres()), Bowl::new(6, 1));
-    let mut view = replicas[0].create(&bowl.spec());
+    let mut view = replicas[0].create(&bowl.proximal_spec());
     for replica in replicas.iter().cycle().take(20) {
         assert_eq!(replica.read(&view, ""), view);
         view = replica.answer(&view, bowl.answer(&point_of(&view)));
     }
-    assert_eq!(trail(&replicas[0], &view), unbroken_trail(&bowl.spec(), 20, |x| bowl.answer(x)));
+    assert_eq!(trail(&replicas[0], &view), unbroken_trail(&bowl.proximal_spec(), 20, |x| bowl.answer(x)));
     assert_eq!(replicas.each_ref().map(|replica| replica.metric("cutplane_replayed_calls_total")), [9.0, 10.0]);
 
     replicas[0].send("POST", &(path_of(&view) + "/cancel"), "").json(200);
@@ -45,8 +45,8 @@ fn any_replica_takes_any_request_and_catches_up_from_the_tail() {
 #[ignore = "needs CUTPLANE_TEST_POSTGRES"]
 fn of_two_different_answers_exactly_one_wins_and_the_loser_leaves_no_trace() {
     let (replicas, bowl) = (two_replicas(&Store::postgres()), Bowl::new(10, 2));
-    let (alone, mut view) = (Server::in_memory(), replicas[0].create(&bowl.spec()));
-    let mut twin = alone.create(&bowl.spec());
+    let (alone, mut view) = (Server::in_memory(), replicas[0].create(&bowl.proximal_spec()));
+    let mut twin = alone.create(&bowl.proximal_spec());
     for _ in 0..25 {
         let mut answers = [(); 2].map(|()| bowl.answer(&point_of(&view)));
         answers[1]["error"] = json!(1e-9);
@@ -93,7 +93,7 @@ fn streams_and_long_polls_see_answers_given_elsewhere_though_every_notification_
     );
     let mute = Server::on(&Store::at(&format!("{}&options=-csearch_path%3Dpublic,pg_catalog", store.address())));
     let (watcher, bowl) = (Server::on(&store), Bowl::new(2, 4));
-    let first = mute.create(&bowl.spec());
+    let first = mute.create(&bowl.proximal_spec());
     let mut events = watcher.events(&(path_of(&first) + "/events"));
     assert_eq!(events.next().unwrap().kind, "request");
     let [polled, second] = both([true, false], |polls| match polls {
@@ -137,7 +137,7 @@ fn a_database_of_a_newer_version_or_another_program_is_refused() {
 fn a_replica_follows_a_database_that_has_gone_back_in_time() {
     let (store, bowl) = (Store::postgres(), Bowl::new(6, 5));
     let server = Server::on(&store);
-    let early = server.run_to(server.create(&bowl.spec()), 3, |x| bowl.answer(x));
+    let early = server.run_to(server.create(&bowl.proximal_spec()), 3, |x| bowl.answer(x));
     store.execute("CREATE TABLE standby AS TABLE sessions");
     server.run_to(early.clone(), 6, |x| bowl.answer(x));
     store.execute(
@@ -146,5 +146,5 @@ fn a_replica_follows_a_database_that_has_gone_back_in_time() {
     );
     assert_eq!(server.read(&early, ""), early);
     let later = server.run_to(early, 9, |x| bowl.answer(x));
-    assert_eq!(trail(&server, &later), unbroken_trail(&bowl.spec(), 9, |x| bowl.answer(x)));
+    assert_eq!(trail(&server, &later), unbroken_trail(&bowl.proximal_spec(), 9, |x| bowl.answer(x)));
 }

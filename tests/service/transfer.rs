@@ -73,7 +73,7 @@ fn a_damaged_or_newer_import_is_refused_and_leaves_nothing_behind() {
     let (store, bowl) = (Store::sqlite(), Bowl::new(20, 3));
     let (source, target) = (Server::in_memory(), Server::on(&store));
     // Long enough that parts of it are written before its end is seen.
-    let document = export(&source, &source.run_to(source.create(&bowl.spec()), 50, |x| bowl.answer(x)));
+    let document = export(&source, &source.run_to(source.create(&bowl.proximal_spec()), 50, |x| bowl.answer(x)));
     let without_a_line = |at: usize| document.replace(document.lines().nth(at).unwrap(), "");
     let cases = [
         (document[..document.len() - 30].to_owned(), 400, "unreadable"),

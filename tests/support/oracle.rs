@@ -34,6 +34,11 @@ impl Bowl {
         json!({"x0": vec![0.5; self.bottom.len()]})
     }
 
+    /// For tests that count on a run's length, which `auto` is free to shorten.
+    pub fn proximal_spec(&self) -> Value {
+        json!({"x0": vec![0.5; self.bottom.len()], "method": "proximal"})
+    }
+
     fn term(&self, index: usize, x: &[f64]) -> (f64, f64) {
         let (weight, offset) = (1.0 + index as f64, x[index] - self.bottom[index]);
         (weight * (offset.abs() + offset * offset / 2.0), weight * (offset.signum() + offset))
