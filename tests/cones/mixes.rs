@@ -91,6 +91,13 @@ fn a_tolerance_below_rounding_ends_soon() {
     }
 }
 
+/// Seed 40 has a whole face of optimal points, along which only the proximal term curves.
+#[test]
+fn larger_problems_are_solved_without_a_stall() {
+    let large = Extras { large: true, ..Extras::default() };
+    assert_solved((38..42).flat_map(|seed| both_methods(|| planted(seed, large))), 1e-5);
+}
+
 #[test]
 fn a_ray_inside_a_cone_is_unbounded() {
     for method in [Method::Auto, Method::Proximal, Method::Conic] {

@@ -30,6 +30,8 @@ pub(super) struct Assessment {
     pub noise: f64,
     /// The largest violation, as a multiple of the one that is taken for rounding.
     pub violation: f64,
+    /// The size of the terms that cancel in the equation of stationarity.
+    pub force: f64,
 }
 
 /// `length` is the expected length of the step.
@@ -87,5 +89,5 @@ pub(super) fn assess(program: &Program, point: &Point, length: f64) -> (Assessme
     let force = program.force(step, duals);
     let noise = f64::EPSILON * (terms + force * (reach + f64::EPSILON * force * problem.step_size));
     let gap = (objective - value).abs() + worth;
-    (Assessment { value, gap, noise, violation }, Residuals { primal, dual })
+    (Assessment { value, gap, noise, violation, force }, Residuals { primal, dual })
 }

@@ -24,7 +24,7 @@ use self::scaling::Scaling;
 use self::screening::Screen;
 use super::duality::Scale;
 use super::{Failure, Proposal, Subproblem};
-use crate::linalg::dot;
+use crate::linalg::{dot, norm};
 use crate::model::{Cone, ConeKind, Problem};
 
 const MAX_ITERATIONS: usize = 200;
@@ -114,15 +114,25 @@ impl<'a> Path<'a> {
 
     /// The duality gap that ends the iterations.
     fn wanted_gap(&self, assessment: &Assessment) -> f64 {
+        // Along a face of optimal points the step drifts by the root of t times the gap. Where all of f is far below
+        // 1, the caller's resolution would let it drift until the rounding of x breaks the constraints.
+        let variation = assessment.force * norm(self.program.problem.centre);
+        let resolution = self.program.problem.resolution;
+        self.gap_at(assessment, (1e-7 * variation).max(1e-6 * resolution).min(resolution))
+    }
+
+    /// The duality gap that is negligible at this resolution.
+    fn gap_at(&self, assessment: &Assessment, resolution: f64) -> f64 {
         let floor = (4.0 * assessment.noise).max(1e-40 * self.scale.value);
-        (self.normal.accuracy() * assessment.value.abs()).max(0.01 * self.program.problem.resolution).max(floor)
+        (self.normal.accuracy() * assessment.value.abs()).max(0.01 * resolution).max(floor)
     }
 
     /// Whether a point at which rounding has stopped the iterations still serves a bundle method.
     fn is_usable(&self, assessment: &Assessment) -> bool {
         // Curved cones lose digits at the boundary. Without them, so large a gap means that nothing is left to find.
         let excess = if self.program.cones.is_empty() { 1e2 } else { 1e3 };
-        let allowed = (0.1 * assessment.value.abs()).max(excess * self.wanted_gap(assessment));
+        let allowed =
+            (0.1 * assessment.value.abs()).max(excess * self.gap_at(assessment, self.program.problem.resolution));
         assessment.violation <= 1e3 && assessment.gap <= allowed
     }
 

@@ -110,6 +110,8 @@ impl Newton<'_> {
         let mut residual = pull(&change.step, &change.duals);
         axpy(aim.share, &self.residuals.dual, &mut residual);
         let (mut search, mut last_energy) = (vec![0.0; residual.len()], f64::INFINITY);
+        // With a spoiled factor the residual can grow again.
+        let mut best: Option<(f64, Point)> = None;
         for _ in 0..normal.iterations() {
             if program.problem.interrupt.is_raised() {
                 return Err(Failure::Interrupted);
@@ -129,9 +131,15 @@ impl Newton<'_> {
             axpy(-length, &search, &mut change.step);
             axpy(-length, &response, &mut change.duals);
             axpy(-length, &image, &mut residual);
-            if dot(&residual, &residual).sqrt() <= aim.tolerance {
+            let error = dot(&residual, &residual).sqrt();
+            if error <= aim.tolerance {
                 return Ok(true);
+            } else if !normal.is_iterative() && best.as_ref().is_none_or(|(least, _)| error < *least) {
+                best = Some((error, change.clone()));
             }
+        }
+        if let Some((_, best)) = best {
+            *change = best;
         }
         Ok(false)
     }

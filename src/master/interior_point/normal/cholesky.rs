@@ -4,6 +4,10 @@ use super::pattern::Pattern;
 use crate::interrupt::Interrupt;
 use crate::linalg::{Dense, safe_pivot};
 
+/// The share by which the diagonal is raised. Along a face of optimal points the matrix is smaller than its own
+/// rounding, and a pivot that is too small there gives a wild direction. Conjugate gradients mend one that is too large.
+const SHIFT: f64 = 1e-13;
+
 /// A symmetric matrix, and then its factor L.
 pub(super) struct Cholesky {
     pub pattern: Pattern,
@@ -47,9 +51,10 @@ impl Cholesky {
 
     pub fn factor(&mut self, interrupt: &Interrupt) {
         let (n, split) = (self.diagonal.len(), self.pattern.split());
+        self.diagonal[..split].iter_mut().for_each(|entry| *entry *= 1.0 + SHIFT);
         for place in split..n {
             let entry = &mut self.tail.column_mut(place - split)[place - split];
-            *entry += self.diagonal[place];
+            *entry = (*entry + self.diagonal[place]) * (1.0 + SHIFT);
             self.diagonal[place] = *entry;
         }
         let Self { pattern, diagonal, values, tail } = self;

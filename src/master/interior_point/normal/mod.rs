@@ -24,6 +24,8 @@ pub(super) const MAX_ENTRIES: usize = 1 << 26;
 /// Conjugate gradients are not tried unless a factorization costs more than this many of their iterations.
 const FEWEST_ITERATIONS: f64 = 25.0;
 const MOST_ITERATIONS: f64 = 20_000.0;
+/// The most iterations with a whole factor. One is enough until rounding spoils it.
+const REFINEMENTS: usize = 60;
 
 pub(super) struct Normal {
     /// The wide ones first.
@@ -115,14 +117,19 @@ impl Normal {
         }
     }
 
+    /// Whether only the diagonal is factored.
+    pub fn is_iterative(&self) -> bool {
+        self.iterative.is_some()
+    }
+
     /// The share of the duality gap that the error of a solve may add to it.
     pub fn forcing(&self) -> f64 {
-        if self.iterative.is_some() { 1e-2 } else { 1e-5 }
+        if self.is_iterative() { 1e-2 } else { 1e-5 }
     }
 
     /// The most conjugate-gradient iterations in one solve.
     pub fn iterations(&self) -> usize {
-        self.iterative.as_ref().map_or(12, |(allowed, _)| *allowed)
+        self.iterative.as_ref().map_or(REFINEMENTS, |(allowed, _)| *allowed)
     }
 
     /// Factors the whole matrix in place of its diagonal, if that can be done and has not been.
