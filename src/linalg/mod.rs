@@ -4,6 +4,7 @@ mod dense;
 mod factor;
 mod kernels;
 mod square;
+pub(crate) mod stored;
 
 pub(crate) use dense::{Dense, safe_pivot};
 pub(crate) use factor::Factor;

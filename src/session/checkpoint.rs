@@ -75,7 +75,7 @@ async fn read(session: &Session, generation: u64) -> Result<Option<(u64, Vec<u8>
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{Answer, Method, Problem};
+    use crate::model::{Answer, Method, OptionValue, Problem};
 
     fn answer(x: &[f64]) -> Answer {
         let slopes = x.iter().zip(1..).map(|(x, weight)| f64::from(weight) * ((x - 2.0).signum() + x - 2.0));
@@ -86,8 +86,11 @@ mod tests {
 
     /// Every method's problem and solver, before each of its first calls.
     fn states() -> impl Iterator<Item = (Problem, Solver)> {
-        Method::ALL.into_iter().flat_map(|method| {
-            let problem = Problem { method, lower: Some(vec![0.0; 4]), ..Problem::new(vec![0.5, 9.0, 0.1, 4.0]) };
+        let plain = Problem::new(vec![0.5, 9.0, 0.1, 4.0]);
+        let options = [("metric".to_owned(), OptionValue::Text("full".to_owned()))].into();
+        let with_matrix = Problem { method: Method::QuasiNewton, options, ..plain.clone() };
+        let bounded = Method::ALL.map(|method| Problem { method, lower: Some(vec![0.0; 4]), ..plain.clone() });
+        bounded.into_iter().chain([with_matrix]).flat_map(|problem| {
             let step = |solver: &Solver| {
                 let mut next = solver.clone();
                 next.tell(&answer(solver.request()?)).ok().map(|_| next)

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector, DVectorView};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Bfgs(DMatrix<f64>);
+pub(super) struct Bfgs(#[serde(deserialize_with = "crate::linalg::stored::matrix")] DMatrix<f64>);
 
 fn view(entries: &[f64]) -> DVectorView<'_, f64> {
     DVectorView::from_slice(entries, entries.len())

@@ -17,6 +17,7 @@ const MAX_STRETCH: f64 = 1e6;
 pub(super) struct Shape {
     dimension: usize,
     /// W; None stands for the identity.
+    #[serde(deserialize_with = "crate::linalg::stored::optional_matrix")]
     factor: Option<DMatrix<f64>>,
     /// The last multipliers of the bounds, in the order of `finite_bounds`.
     bound_weights: Vec<f64>,
