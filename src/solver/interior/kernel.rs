@@ -56,9 +56,9 @@ impl Kernel {
     /// The t at which φ' equals `slope`. It may underflow to 0.
     pub fn ratio_at(&self, slope: f64) -> f64 {
         let (mu, nu) = (self.mu, self.nu);
-        // The root without the quadratic term, which is too small when the slope is negative.
+        // A point below the root: by W(z) >= z / (1 + z) for Lambert's function, or without the quadratic term.
         let barrier_root = match self.barrier {
-            Barrier::Entropy => (slope.min(0.0) / mu).exp(),
+            Barrier::Entropy => 1.0 / ((-(slope + nu) / mu).exp() + nu / mu),
             Barrier::Sqrt => (1.0 - 0.5 * slope.min(0.0) / mu).powi(-2),
             Barrier::Log => {
                 // Of the two forms of the root of ν t² - b t - μ, the one that does not cancel.
