@@ -86,6 +86,8 @@ impl Diagnosis {
         // Four decimals in g err by 5e-5 per unit of a step, which the size of x bounds.
         let rounding =
             1e-4 * (core.centre.parts.len() as f64 + 2.0 * core.extent() * (core.centre.x.len() as f64).sqrt());
+        // An oracle's gap goes with the size of f near the optimum, also where f itself is near zero.
+        let is_small = worst.amount <= 0.1 * (1.0 + worst.value_size.max(core.centre.f.abs()));
         if worst.origin == Origin::Domain || (worst.cut_request == worst.value_request && worst.cut_request != 0) {
             Cause::InvalidCut
         } else if !self.not_rounded
@@ -98,7 +100,7 @@ impl Diagnosis {
             Cause::FlippedSign
         } else if !self.not_concave {
             Cause::WrongSense
-        } else if !self.bends_down && severity(worst) <= 0.1 && matches!(worst.origin, Origin::Objective(_)) {
+        } else if !self.bends_down && is_small && matches!(worst.origin, Origin::Objective(_)) {
             Cause::UndeclaredError
         } else {
             Cause::Nonconvex

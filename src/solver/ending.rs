@@ -87,6 +87,11 @@ impl Ending {
         Self::new(Status::Infeasible, message)
     }
 
+    pub fn empty_row(row: usize) -> Self {
+        let message = format!("Linear row {row} is all zeros, and its sides exclude 0. Correct its entries or sides.");
+        Self::new(Status::Infeasible, message)
+    }
+
     pub fn failed_start(reason: &str) -> Self {
         let message = format!(
             "The oracle failed at the start, so there is no point to retreat to. Mend the oracle and continue the \

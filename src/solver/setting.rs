@@ -87,8 +87,10 @@ impl Setting {
         }
         if let Some(rows) = &self.problem.linear {
             for (at, ((row, &lower), &upper)) in rows.a.iter().zip(&rows.lower).zip(&rows.upper).enumerate() {
-                if is_empty(lower, upper) || (row.norm() == 0.0 && (lower > 0.0 || upper < 0.0)) {
+                if is_empty(lower, upper) {
                     return Some(Ending::empty_range(&format!("linear row {at}"), lower, upper));
+                } else if row.norm() == 0.0 && (lower > 0.0 || upper < 0.0) {
+                    return Some(Ending::empty_row(at));
                 }
             }
         }
