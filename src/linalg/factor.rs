@@ -55,6 +55,12 @@ impl Factor {
         }
     }
 
+    /// H = factor (H + weight u u'), which uses up u and leaves b undefined. False, with H undefined too, if the
+    /// result is too near singular.
+    pub fn add_outer(&mut self, factor: f64, weight: f64, vector: &mut [f64]) -> bool {
+        Arch::new().dispatch(Outer(self, factor.sqrt(), weight, vector))
+    }
+
     /// Replaces b.
     pub fn set_right(&mut self, right: &[f64]) {
         self.half_solved.copy_from_slice(right);
@@ -101,6 +107,33 @@ impl WithSimd for Backward<'_> {
     }
 }
 
+/// Method C1 of Gill, Golub, Murray and Saunders (1974), on R in place of L and D.
+struct Outer<'a>(&'a mut Factor, f64, f64, &'a mut [f64]);
+
+impl WithSimd for Outer<'_> {
+    type Output = bool;
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> bool {
+        let Self(Factor { upper, inverse_diagonal, .. }, scale, mut weight, vector) = self;
+        for (row, inverse) in inverse_diagonal.iter_mut().enumerate() {
+            let share = vector[row] * *inverse;
+            let growth = 1.0 + weight * share * share;
+            if !(growth > 0.01 && growth < 1e4) {
+                return false;
+            }
+            weight /= growth;
+            let stretch = scale * growth.sqrt();
+            let mix = stretch * weight * share;
+            for (entry, rest) in upper.row_mut(row)[row..].iter_mut().zip(&mut vector[row..]) {
+                *rest -= share * *entry;
+                *entry = stretch * *entry + mix * *rest;
+            }
+            *inverse /= stretch;
+        }
+        true
+    }
+}
+
 /// Closes the gap of a deleted column, then restores the triangle by Givens rotations.
 struct Remove<'a>(&'a mut Factor, usize);
 
@@ -135,6 +168,21 @@ impl WithSimd for Remove<'_> {
 mod tests {
     use super::*;
     use crate::linalg::axpy;
+
+    #[test]
+    fn follows_a_change_of_rank_one() {
+        // H = [[4, 2], [2, 3]] and u = (1, -1).
+        for (weight, right) in [(1.0, [14.0, 18.0]), (-0.5, [17.0, 15.0])] {
+            let (mut factor, mut x) = (Factor::default(), Vec::new());
+            factor.push(&mut [], 4.0, 0.0, 0.0);
+            factor.push(&mut [2.0], 3.0, 0.0, 0.0);
+            assert!(!factor.clone().add_outer(1.0, -1.0, &mut [1.0, -1.0]));
+            assert!(factor.add_outer(2.0, weight, &mut [1.0, -1.0]));
+            factor.set_right(&right);
+            factor.solve(&mut x);
+            assert!((x[0] - 1.0).abs() + (x[1] - 2.0).abs() < 1e-14, "{x:?}");
+        }
+    }
 
     #[test]
     fn solves_its_system_through_any_sequence_of_updates() {

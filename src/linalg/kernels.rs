@@ -54,6 +54,29 @@ pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
     lanes.iter().sum::<f64>().sqrt()
 }
 
+/// The products of two slopes with the step from one point to another, all of one length.
+pub(crate) fn slopes_along(from: &[f64], to: &[f64], one: &[f64], other: &[f64]) -> (f64, f64) {
+    struct Along<'a>([&'a [f64]; 4]);
+    impl WithSimd for Along<'_> {
+        type Output = (f64, f64);
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> (f64, f64) {
+            let [from, to, one, other] = self.0.map(S::as_simd_f64s);
+            let (mut first, mut second) = (simd.splat_f64s(0.0), simd.splat_f64s(0.0));
+            for ((from, to), (one, other)) in from.0.iter().zip(to.0).zip(one.0.iter().zip(other.0)) {
+                let step = simd.sub_f64s(*to, *from);
+                (first, second) = (simd.mul_add_e_f64s(step, *one, first), simd.mul_add_e_f64s(step, *other, second));
+            }
+            let (mut first, mut second) = (simd.reduce_sum_f64s(first), simd.reduce_sum_f64s(second));
+            for ((from, to), (one, other)) in from.1.iter().zip(to.1).zip(one.1.iter().zip(other.1)) {
+                (first, second) = (first + (to - from) * one, second + (to - from) * other);
+            }
+            (first, second)
+        }
+    }
+    Arch::new().dispatch(Along([from, to, one, other]))
+}
+
 #[inline(always)]
 pub(super) fn dot_with<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());

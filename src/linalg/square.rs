@@ -60,10 +60,9 @@ impl Square {
         self.entries[row * self.stride + column] = value;
     }
 
-    #[inline(always)]
-    pub fn set_symmetric(&mut self, row: usize, column: usize, value: f64) {
-        self.set(row, column, value);
-        self.set(column, row, value);
+    /// As `linalg::add_outer`.
+    pub fn add_outer(&mut self, factor: f64, weights: &[f64], rows: &[f64]) {
+        super::add_outer(&mut self.entries, self.size, self.stride, factor, weights, rows);
     }
 
     /// Moves the last row and column into the place of `index`.

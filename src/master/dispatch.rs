@@ -64,6 +64,7 @@ impl Master {
             }
             self.forget();
             if cold {
+                self.active_set.forget_metric();
                 proposal.weights.fill(0.0);
             }
             outcome = self.active_set.solve(sub, proposal);
@@ -82,10 +83,10 @@ impl Master {
         if self.by_active_set { self.active_set.squared_length() } else { norm(step).powi(2) }
     }
 
-    /// As `ActiveSet::stretch`. The other solvers know no stretches.
-    pub fn stretch(&mut self, planes: &[super::Plane], factor: f64, memory: usize) {
+    /// As `ActiveSet::reshape`. The other solvers know only the plain metric.
+    pub fn reshape(&mut self, planes: &[super::Plane], slope: &[f64], lesson: super::Lesson) {
         if self.by_active_set {
-            self.active_set.stretch(planes, factor, memory);
+            self.active_set.reshape(planes, slope, lesson);
         }
     }
 

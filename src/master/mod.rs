@@ -10,7 +10,7 @@ mod subproblem;
 mod weights;
 mod widened;
 
-pub(crate) use active_set::Passes;
+pub(crate) use active_set::{Lesson, Passes};
 pub(crate) use dispatch::Master;
 pub(crate) use scaled::ScaledMaster;
 pub(crate) use subproblem::{Failure, Plane, Proposal, Role, Subproblem};

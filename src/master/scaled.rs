@@ -3,8 +3,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Failure, Master, Plane, Proposal, Subproblem};
-use crate::linalg::dot;
+use super::{Failure, Lesson, Master, Plane, Proposal, Subproblem};
+use crate::linalg::{dot, norm};
 use crate::model::{Cone, Vector};
 
 /// What a solution says of its step.
@@ -22,11 +22,14 @@ pub(crate) struct Outlook {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct ScaledMaster {
     master: Master,
-    /// Powers of two, so that scaling is exact. Empty while all are 1.
+    /// Empty while all are 1.
     units: Vec<f64>,
     /// The planes of the last solve in those units. A plane added since is missing at the end, or has no norm.
     #[serde(skip)]
     planes: Vec<Plane>,
+    /// The centre, cost and bounds in those units.
+    #[serde(skip)]
+    vectors: [Vec<f64>; 4],
 }
 
 impl ScaledMaster {
@@ -35,7 +38,10 @@ impl ScaledMaster {
     }
 
     pub fn set_units(&mut self, units: Vec<f64>) {
-        *self = Self { units, ..Self::default() };
+        self.units = units;
+        self.planes.iter_mut().for_each(|plane| plane.norm = f64::NAN);
+        self.planes.truncate(if self.units.is_empty() { 0 } else { usize::MAX });
+        self.master.forget();
     }
 
     /// As `Master::is_optional`.
@@ -50,9 +56,16 @@ impl ScaledMaster {
         }
         self.follow(sub.planes);
         let units = &self.units;
-        let divided = |values: &[f64]| -> Vec<f64> { values.iter().zip(units).map(|(x, unit)| x / unit).collect() };
-        let cost: Option<Vec<f64>> = sub.cost.map(|cost| cost.iter().zip(units).map(|(c, unit)| c * unit).collect());
-        let bounds = sub.bounds.map(|(lower, upper)| (divided(lower), divided(upper)));
+        let [centre, cost, lower, upper] = &mut self.vectors;
+        let divide = |values: &[f64], into: &mut Vec<f64>| {
+            into.clear();
+            into.extend(values.iter().zip(units).map(|(x, unit)| x / unit));
+        };
+        divide(sub.centre, centre);
+        multiply(sub.cost.unwrap_or_default(), units, cost);
+        let (given_lower, given_upper) = sub.bounds.unwrap_or_default();
+        divide(given_lower, lower);
+        divide(given_upper, upper);
         let rescale = |cone: &Cone| Cone {
             kind: cone.kind,
             a: cone.a.iter().map(|row| times(row, units)).collect(),
@@ -60,14 +73,28 @@ impl ScaledMaster {
         };
         let scaled = Subproblem {
             planes: &self.planes,
-            cost: cost.as_deref(),
-            centre: &divided(sub.centre),
-            bounds: bounds.as_ref().map(|(lower, upper)| (&lower[..], &upper[..])),
+            cost: sub.cost.map(|_| &cost[..]),
+            centre,
+            bounds: sub.bounds.map(|_| (&lower[..], &upper[..])),
             cones: &sub.cones.iter().map(rescale).collect::<Vec<_>>(),
             ..*sub
         };
         let outlook = solve(&mut self.master, &scaled, proposal)?;
-        proposal.step.iter_mut().zip(units).for_each(|(d, unit)| *d *= unit);
+        if sub.bounds.is_none() {
+            proposal.step.iter_mut().zip(units).for_each(|(d, unit)| *d *= unit);
+            return Ok(outlook);
+        }
+        // A step to a bound must reach it exactly in the caller's units too.
+        for (at, (d, unit)) in proposal.step.iter_mut().zip(units).enumerate() {
+            let ((low, high), (own_low, own_high)) = (sub.room(at), scaled.room(at));
+            *d = if *d <= own_low {
+                low
+            } else if *d >= own_high {
+                high
+            } else {
+                (*d * unit).max(low).min(high)
+            };
+        }
         Ok(outlook)
     }
 
@@ -75,7 +102,10 @@ impl ScaledMaster {
         self.pad(planes.len());
         for (scaled, plane) in self.planes.iter_mut().zip(planes) {
             if scaled.norm.is_nan() {
-                scaled.slope = times(&plane.slope, &self.units);
+                match (&mut scaled.slope, &plane.slope) {
+                    (Vector::Dense(room), Vector::Dense(slope)) => multiply(slope, &self.units, room),
+                    (room, slope) => *room = times(slope, &self.units),
+                }
                 (scaled.role, scaled.norm) = (plane.role, scaled.slope.norm());
             }
             scaled.offset = plane.offset;
@@ -87,14 +117,22 @@ impl ScaledMaster {
         self.planes.resize(count, missing);
     }
 
-    /// Multiplies the coming steps' share along the last one by `factor`, and keeps only the `memory` latest such
-    /// changes. `planes` are those of the last solve, and any added since.
-    pub fn stretch(&mut self, planes: &[Plane], factor: f64, memory: usize) {
+    /// As `Master::reshape`, in the caller's units.
+    pub fn reshape(&mut self, planes: &[Plane], slope: &[f64], lesson: Lesson) {
         if self.units.is_empty() {
-            return self.master.stretch(planes, factor, memory);
+            return self.master.reshape(planes, slope, lesson);
         }
         self.follow(planes);
-        self.master.stretch(&self.planes, factor, memory);
+        multiply(slope, &self.units, &mut self.vectors[0]);
+        self.master.reshape(&self.planes, &self.vectors[0], lesson);
+    }
+
+    /// The length of a step in these units.
+    pub fn length(&self, step: &[f64]) -> f64 {
+        if self.units.is_empty() {
+            return norm(step);
+        }
+        step.iter().zip(&self.units).map(|(d, unit)| (d / unit).powi(2)).sum::<f64>().sqrt()
     }
 
     pub fn products(&self) -> Option<&[f64]> {
@@ -132,9 +170,13 @@ fn solve(master: &mut Master, sub: &Subproblem, proposal: &mut Proposal) -> Resu
         };
         error + slope.iter().enumerate().map(decrease).sum::<f64>()
     };
-    let mass = weighted().map(|(plane, weight)| weight.abs() * plane.norm).sum::<f64>()
-        + sub.cost.map_or(0.0, crate::linalg::norm);
+    let mass = weighted().map(|(plane, weight)| weight.abs() * plane.norm).sum::<f64>() + sub.cost.map_or(0.0, norm);
     Ok(Outlook { predicted, length: master.squared_length(&proposal.step).sqrt(), mass })
+}
+
+fn multiply(values: &[f64], units: &[f64], into: &mut Vec<f64>) {
+    into.clear();
+    into.extend(values.iter().zip(units).map(|(value, unit)| value * unit));
 }
 
 fn times(slope: &Vector, units: &[f64]) -> Vector {

@@ -58,6 +58,15 @@ pub(crate) struct Proposal {
     pub cone_duals: Vec<Vec<f64>>,
 }
 
+impl Proposal {
+    /// Like `clone_from`, reusing the long vectors.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.step.clone_from(&other.step);
+        self.weights.clone_from(&other.weights);
+        self.cone_duals.clone_from(&other.cone_duals);
+    }
+}
+
 /// Why a master problem has no solution to show.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Failure {

@@ -32,3 +32,39 @@ fn header(setting: &Setting) -> Vec<u8> {
     let shape = [setting.dimension(), problem.components, problem.constraints, rows, problem.cones.len()];
     format!("{BUILD} {} {shape:?}", problem.method.name()).into_bytes()
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::interrupt::Interrupt;
+    use crate::model::{Answer, Problem};
+    use crate::solver::Solver;
+
+    /// A chain of kinks in mixed units, with `bend` times a quadratic.
+    fn answer(x: &[f64], bend: f64) -> Answer {
+        let (mut f, mut g) = (0.0, vec![0.0; x.len()]);
+        for at in 0..x.len() {
+            let (before, weight) = (at.saturating_sub(1), 3_f64.powi(at as i32));
+            let jump = weight * (x[at] - 0.5 * x[before]) - 1.0;
+            f += jump.abs() + bend * x[at] * x[at];
+            g[at] += weight * jump.signum() + 2.0 * bend * x[at];
+            g[before] -= 0.5 * weight * jump.signum();
+        }
+        Answer::new(f, g)
+    }
+
+    #[test]
+    fn all_that_auto_has_learned_comes_back_bit_for_bit() {
+        for bend in [0.0, 1.0] {
+            let problem = Problem::new(vec![2.0; 7]);
+            let mut unbroken = Solver::new(problem.clone()).unwrap();
+            let mut restored = unbroken.clone();
+            while let Some(x) = unbroken.request() {
+                restored = Solver::restore(problem.clone(), &restored.checkpoint(), Interrupt::default()).unwrap();
+                assert_eq!(restored.request(), Some(x));
+                let answer = answer(x, bend);
+                assert_eq!(unbroken.tell(&answer), restored.tell(&answer));
+            }
+            assert!(unbroken.calls() > 15 && restored.status() == unbroken.status());
+        }
+    }
+}

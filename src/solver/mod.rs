@@ -1,5 +1,6 @@
 //! The solver: a state machine that takes an answer and gives the next request or an end.
 
+mod auto;
 mod bundle;
 mod certificate;
 mod checkpoint;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::auto::Auto;
 use super::bundle::Capacity;
 use super::conic::Conic;
 use super::core::{Core, Forecast};
@@ -64,6 +65,7 @@ pub(super) trait Stepper {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum AnyStepper {
+    Auto(Box<Auto>),
     Proximal(Proximal),
     Conic(Box<Conic>),
     QuasiNewton(Box<QuasiNewton>),
@@ -75,7 +77,8 @@ impl AnyStepper {
     /// Refuses a problem outside the method's class. Allocates nothing large.
     pub fn new(problem: &Problem, options: &mut Options) -> Result<Self, InputError> {
         Ok(match problem.method {
-            Method::Auto | Method::Proximal => Self::Proximal(Proximal::new(options)?),
+            Method::Auto => Self::Auto(Box::new(Auto::new(problem, options)?)),
+            Method::Proximal => Self::Proximal(Proximal::new(options)?),
             Method::QuasiNewton => Self::QuasiNewton(Box::new(QuasiNewton::new(problem, options)?)),
             Method::Interior => Self::Interior(Box::new(Interior::new(problem, options)?)),
             Method::Penalty => Self::Penalty(Box::new(Penalty::new(problem, options)?)),
@@ -86,6 +89,7 @@ impl AnyStepper {
 
     pub fn get(&self) -> &dyn Stepper {
         match self {
+            Self::Auto(method) => method.as_ref(),
             Self::Conic(method) => method.as_ref(),
             Self::Proximal(method) => method,
             Self::QuasiNewton(method) => method.as_ref(),
@@ -96,6 +100,7 @@ impl AnyStepper {
 
     pub fn get_mut(&mut self) -> &mut dyn Stepper {
         match self {
+            Self::Auto(method) => method.as_mut(),
             Self::Conic(method) => method.as_mut(),
             Self::Proximal(method) => method,
             Self::QuasiNewton(method) => method.as_mut(),

@@ -20,6 +20,10 @@ const WEAKENING: f64 = 10.0;
 /// The probes allowed for a proof: at least, and as a share of the calls.
 const LEAST_PROBES: u32 = 3;
 const PROBE_SHARE: f64 = 0.1;
+/// After them, the method takes its own step where that promises this share of the tolerance.
+const WORTH_A_STEP: f64 = 0.1;
+/// What is left of a serious step's claim to be recent after the next.
+const FADING: f64 = 0.8;
 /// Without a proof, at most this share of the slopes may be left in the aggregate.
 const BALANCED: f64 = 0.02;
 /// An aggregate slope this far below its terms is their rounding.
@@ -30,6 +34,8 @@ pub(super) enum Verdict {
     Probe(Forecast),
     /// Nothing more than `promise` is to be had. The bundle's weights show it.
     Settled { promise: f64, proved: bool },
+    /// The probes have had their share, and the method's own step is the better use of a call.
+    Descend,
 }
 
 /// What a stop must show.
@@ -43,15 +49,18 @@ pub(super) struct Claim {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Verifier {
-    /// The probes that have failed since f last fell by a tolerance, and its value then.
+    /// The probes that have failed since f last fell by a tolerance, and its value and the call then.
     failed_probes: u32,
-    anchor: Option<f64>,
+    anchor: Option<(f64, u64)>,
     /// How many probes in a row have kept their promise.
     streak: i32,
     /// The largest squared length per decrease of a serious step: a step size that needs no metric to define.
     useful_step: f64,
+    /// The same, with old steps fading.
+    recent_step: f64,
     /// The longest step that the oracle has answered.
     reach: f64,
+    unit_changes: u32,
 }
 
 impl Verifier {
@@ -64,13 +73,16 @@ impl Verifier {
     }
 
     /// Step sizes in the old units say nothing in the new ones.
-    pub fn note_new_units(&mut self) {
-        (self.useful_step, self.failed_probes) = (0.0, 0);
+    pub fn follow_units(&mut self, core: &Core) {
+        if std::mem::replace(&mut self.unit_changes, core.unit_changes) != core.unit_changes {
+            (self.useful_step, self.recent_step, self.failed_probes, self.anchor) = (0.0, 0.0, 0, None);
+        }
     }
 
     pub fn note_descent(&mut self, length: f64, decrease: f64) {
         if decrease > 0.0 {
             self.useful_step = self.useful_step.max(length * length / decrease);
+            self.recent_step = (FADING * self.recent_step).max(length * length / decrease);
         }
     }
 
@@ -82,28 +94,40 @@ impl Verifier {
         kept
     }
 
-    /// Tests a claim, from the step size of the method's own last subproblem.
-    pub fn review(&mut self, core: &mut Core, claim: Claim, own_step: f64) -> Result<Verdict, Failure> {
-        if self.anchor.is_none_or(|anchor| anchor - claim.f > claim.tolerance) {
-            (self.anchor, self.failed_probes) = (Some(claim.f), 0);
+    /// Tests a claim, from the method's own last subproblem.
+    pub fn review(&mut self, core: &mut Core, claim: Claim, own: Forecast) -> Result<Verdict, Failure> {
+        core.adapt_units();
+        self.follow_units(core);
+        let kept = self.anchor.filter(|(f, _)| f - claim.f <= claim.tolerance);
+        if kept.is_none() {
+            self.failed_probes = 0;
         }
-        if core.adapt_units(f64::INFINITY) {
-            self.note_new_units();
-        }
-        let may_probe = self.failed_probes < LEAST_PROBES.max((PROBE_SHARE * claim.calls as f64) as u32);
-        let verdict = self.search(core, claim, own_step, may_probe)?;
+        let since = (claim.calls - self.anchor.insert(kept.unwrap_or((claim.f, claim.calls))).1) as f64;
+        let share = PROBE_SHARE * claim.calls as f64;
+        let budget = LEAST_PROBES.max(share as u32);
+        let may_probe = self.failed_probes < budget;
+        // As more calls pass without progress, the step sizes that suited the function long ago count for less.
+        let patience = ((since - f64::from(budget)) / (share + 5.0)).clamp(0.0, 1.0);
+        let suitable = self.useful_step.powf(1.0 - patience) * self.recent_step.powf(patience);
+        let required = WEAKENING * if suitable > 0.0 { suitable } else { own.step_size };
+        let mut verdict = self.search(core, claim, own.step_size, required, may_probe)?;
         let balanced = BALANCED.max(2.0 * core.setting.problem.stop.tolerance.sqrt());
-        match verdict {
-            Verdict::Settled { proved: false, .. } if !may_probe && core.imbalance() > balanced => {
-                self.search(core, claim, own_step, true)
-            }
-            _ => Ok(verdict),
+        if matches!(verdict, Verdict::Settled { proved: false, .. }) && !may_probe && core.imbalance() > balanced {
+            verdict = self.search(core, claim, own.step_size, required, true)?;
         }
+        let descends = !may_probe && self.streak == 0 && own.predicted > WORTH_A_STEP * claim.tolerance;
+        Ok(if descends && matches!(verdict, Verdict::Probe(_)) { Verdict::Descend } else { verdict })
     }
 
     /// Raises the step size until there is a verdict.
-    fn search(&self, core: &mut Core, claim: Claim, own_step: f64, may_probe: bool) -> Result<Verdict, Failure> {
-        let required = WEAKENING * if self.useful_step > 0.0 { self.useful_step } else { own_step };
+    fn search(
+        &self,
+        core: &mut Core,
+        claim: Claim,
+        own_step: f64,
+        required: f64,
+        may_probe: bool,
+    ) -> Result<Verdict, Failure> {
         let longest = 10.0 * if self.reach > 0.0 { self.reach } else { norm(&core.centre.x).max(1.0) };
         // With noise the model starts above the value, and a probe must get below both (Kiwiel's noise attenuation).
         let depth = (PROBE_DEPTH * claim.tolerance * 4_f64.powi(self.streak.min(8))).max(core.noise());

@@ -38,7 +38,13 @@ fn declared_errors_keep_the_result_and_its_certificate_true() {
             let (reported, error) = (case.error_of(run.solver.best_f().unwrap()), run.error_and_violation(&exact).0);
             assert!(error <= reported + 1e-12 && error <= 2.0 * relative, "{}: {error:e}, {reported:e}", case.name);
             assert_eq!((run.solver.status(), run.solver.warnings()), (Status::Stalled, &[][..]), "{}", case.name);
-            assert!(run.calls() < 500 && run.solver.message().unwrap().contains("oracle's error"), "{}", case.name);
+            assert!(
+                run.calls() < 500 && run.solver.message().unwrap().contains("oracle's error"),
+                "{} by {method:?} with {relative}: {} calls, {:?}",
+                case.name,
+                run.calls(),
+                run.solver.message()
+            );
         }
     }
 }

@@ -4,6 +4,7 @@
 mod problems;
 
 mod allocation;
+mod auto;
 mod carrying_on;
 mod certificate;
 mod constraints;

@@ -4,9 +4,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Passes;
-use super::stretches::Stretches;
+use super::metric::Metric;
 use super::working_set::Slot;
-use crate::linalg::{Square, axpy, dot};
+use crate::linalg::{Square, dot};
 use crate::master::{Plane, Subproblem};
 use crate::model::Vector;
 
@@ -18,7 +18,7 @@ const WEAR_LIMIT: f64 = 30.0;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Gram {
     pub products: Square,
-    pub stretches: Stretches,
+    pub metric: Metric,
     /// Per coordinate, whether it counts. Empty while all do.
     free: Vec<bool>,
     /// Per row, the sum of the squares of its diagonal at each update.
@@ -54,14 +54,6 @@ impl Gram {
     pub fn clear(&mut self) {
         self.products.resize(0);
         self.wear.clear();
-        self.stretches.terms.clear();
-    }
-
-    /// Follows a term of the metric, given each candidate's product with its direction.
-    pub fn add_outer(&mut self, weight: f64, along: &[f64]) {
-        for (index, product) in along.iter().enumerate() {
-            axpy(weight * product, along, self.products.row_mut(index));
-        }
     }
 
     fn compute_row(&mut self, sub: &Subproblem, slots: &[Slot], index: usize, passes: &mut Passes) {
@@ -78,11 +70,11 @@ impl Gram {
                 &self.dense
             }
         };
-        let vector = if self.stretches.is_empty() {
+        let vector = if self.metric.is_identity() {
             vector
         } else {
-            self.stretched.clone_from(vector);
-            self.stretches.add_to(1.0, vector, &mut self.stretched);
+            self.stretched.resize(vector.len(), 0.0);
+            self.metric.apply(1.0, vector, &mut self.stretched);
             &self.stretched
         };
         passes.products(|k| &sub.planes[slots[k].plane], vector, self.products.row_mut(index));

@@ -9,8 +9,9 @@
 mod audit;
 mod gram;
 mod line_search;
+mod metric;
 mod passes;
-mod stretches;
+mod reshape;
 #[cfg(test)]
 mod tests;
 mod working_set;
@@ -20,8 +21,9 @@ use serde::{Deserialize, Serialize};
 use self::audit::{Audit, proves_infeasible, row_violation};
 use self::passes::Aggregate;
 pub(crate) use self::passes::Passes;
+pub(crate) use self::reshape::Lesson;
 use self::working_set::{Slot, WorkingSet};
-use super::{Failure, Plane, Proposal, Role, Subproblem};
+use super::{Failure, Proposal, Role, Subproblem};
 use crate::linalg::{axpy, dot};
 
 /// The duality gap aimed at, and the one accepted when rounding allows no better, relative to the predicted decrease.
@@ -60,6 +62,10 @@ struct Scratch {
     terms: Vec<(usize, f64)>,
     levels: Vec<f64>,
     previous: Vec<f64>,
+    image: Vec<f64>,
+    /// The terms of a change of the metric, and the candidates' products with them.
+    weights: Vec<f64>,
+    along: Vec<f64>,
 }
 
 impl ActiveSet {
@@ -76,30 +82,10 @@ impl ActiveSet {
         self.squared_length
     }
 
-    /// Changes the metric so that the last step would have been `factor` times as long, and no step that is conjugate
-    /// to it any longer. Only the `memory` latest changes stay. Does nothing where there are bounds, which are simple
-    /// only in a diagonal metric.
-    pub fn stretch(&mut self, planes: &[Plane], factor: f64, memory: usize) {
-        let weight = (factor - 1.0) / self.squared_length;
-        if self.solved_at.is_none() || self.step.is_empty() || !weight.is_normal() || memory == 0 {
-            return;
-        }
-        let (WorkingSet { gram, slots, stale, .. }, along) = (&mut self.set, &mut self.scratch.levels);
-        let mut direction = Vec::new();
-        while gram.stretches.terms.len() >= memory {
-            let (old_weight, old) = gram.stretches.terms.remove(0);
-            along.clear();
-            along.extend(slots.iter().map(|slot| planes[slot.plane].slope.dot(&old)));
-            gram.add_outer(-old_weight, along);
-            direction = old;
-        }
-        along.clear();
-        along.extend(slots.iter().map(|slot| self.products[slot.plane]));
-        gram.add_outer(weight, along);
-        direction.clone_from(&self.step);
-        gram.stretches.terms.push((weight, direction));
-        *stale = true;
-        self.step.clear();
+    /// Returns to the plain metric.
+    pub fn forget_metric(&mut self) {
+        self.set.gram.metric = metric::Metric::default();
+        self.forget();
     }
 
     /// Drops the stored inner products, for when slopes have changed.
@@ -157,6 +143,7 @@ impl ActiveSet {
             }
             let (set, passes) = (&mut self.set, &mut self.scratch.passes);
             set.stale |= set.gram.follow(sub, &set.slots, &self.aggregate, &proposal.step, passes) || futile_rounds > 0;
+            set.is_crawling = futile_rounds > 0;
             let admitted = self.admit_violated(sub, &audit);
             audit = self.correct(sub, proposal, &audit);
             futile_rounds += usize::from(!records.improve(&audit, admitted));
@@ -296,7 +283,7 @@ impl ActiveSet {
 
     fn audit(&mut self, sub: &Subproblem, proposal: &Proposal) -> Audit {
         let step = &proposal.step;
-        let is_plain = self.set.gram.stretches.is_empty();
+        let is_plain = self.set.gram.metric.is_identity();
         let squared_length = if is_plain { dot(step, step) } else { -sub.step_size * dot(&self.aggregate, step) };
         Audit::new(sub, proposal, &self.products, squared_length.max(0.0), &mut self.scratch.levels)
     }
@@ -309,13 +296,13 @@ impl ActiveSet {
     }
 
     fn pass_over_terms(&mut self, sub: &Subproblem, proposal: &mut Proposal, afresh: bool) {
-        let (Scratch { passes, terms, .. }, stretches) = (&mut self.scratch, &self.set.gram.stretches);
+        let (Scratch { passes, terms, .. }, metric) = (&mut self.scratch, &self.set.gram.metric);
         let how = if afresh { Aggregate::Build(terms) } else { Aggregate::Adjust(terms) };
-        if stretches.is_empty() {
+        if metric.is_identity() {
             return passes.step(sub, how, &mut self.aggregate, &mut proposal.step, &mut self.products);
         }
         passes.step(sub, how, &mut self.aggregate, &mut proposal.step, &mut []);
-        stretches.add_to(-sub.step_size, &self.aggregate, &mut proposal.step);
+        metric.apply(-sub.step_size, &self.aggregate, &mut proposal.step);
         passes.products(|at| &sub.planes[at], &proposal.step, &mut self.products);
     }
 }

@@ -47,8 +47,9 @@ impl Draw {
     }
 }
 
-/// Calls `check` on each solution of a sequence in which planes come and go and the step size jumps.
-fn sequence(seed: u64, spread: f64, mut check: impl FnMut(&Subproblem, &Proposal)) {
+/// Calls `check` on each solution of a sequence in which planes come and go and the step size jumps. Returns how
+/// many of its 30 problems were left to another solver.
+fn sequence(seed: u64, spread: f64, mut check: impl FnMut(&Subproblem, &Proposal)) -> usize {
     let mut random = Rng::with_seed(seed);
     let (dimension, components) = (random.usize(1..25), random.usize(1..4));
     let mut draw = Draw { random: random.fork(), dimension, components, spread, planes: Vec::new() };
@@ -59,7 +60,8 @@ fn sequence(seed: u64, spread: f64, mut check: impl FnMut(&Subproblem, &Proposal
     let (lower, upper) = (side(-1.0), side(1.0));
     (0..components as u32).for_each(|component| draw.add(Role::Cut(component)));
     (0..seed % 3).for_each(|_| draw.add(if seed.is_multiple_of(5) { Role::Equation } else { Role::Row }));
-    let (mut solver, mut proposal, interrupt) = (ActiveSet::default(), Proposal::default(), Interrupt::default());
+    let (mut solver, mut proposal, interrupt) = (Master::default(), Proposal::default(), Interrupt::default());
+    let mut left = 0;
     for _ in 0..30 {
         let sub = Subproblem {
             planes: &draw.planes,
@@ -73,6 +75,7 @@ fn sequence(seed: u64, spread: f64, mut check: impl FnMut(&Subproblem, &Proposal
             interrupt: &interrupt,
         };
         assert_eq!(solver.solve(&sub, &mut proposal), Ok(()), "seed {seed}");
+        left += usize::from(solver.products().is_none());
         check(&sub, &proposal);
         let leaving = random.usize(..draw.planes.len());
         if leaving >= components && random.f64() < 0.3 {
@@ -83,12 +86,14 @@ fn sequence(seed: u64, spread: f64, mut check: impl FnMut(&Subproblem, &Proposal
         let is_row = !seed.is_multiple_of(3) && random.f64() < 0.2;
         draw.add(if is_row { Role::Row } else { Role::Cut(random.u32(..draw.components as u32)) });
     }
+    left
 }
 
 #[test]
 fn solutions_satisfy_the_optimality_conditions_at_wild_scales() {
+    let mut left = 0;
     for seed in 0..300 {
-        sequence(seed, [0.0, 3.0, 8.0][seed as usize % 7 % 3], |sub, proposal| {
+        left += sequence(seed, [0.0, 3.0, 8.0][seed as usize % 7 % 3], |sub, proposal| {
             let mut sums = vec![0.0; sub.components];
             let mut mass = 0.0;
             for (plane, &weight) in sub.planes.iter().zip(&proposal.weights) {
@@ -110,6 +115,7 @@ fn solutions_satisfy_the_optimality_conditions_at_wild_scales() {
             assert!(gap.abs() <= 1e-6 * dual.abs() + 1e-9 + blur, "seed {seed}: gap {gap:e} at {dual:e}");
         });
     }
+    assert!(left <= 9, "{left} of 9000 problems needed another solver");
 }
 
 #[test]
@@ -155,5 +161,45 @@ fn rows_that_exclude_each_other_are_found_infeasible() {
             interrupt: &interrupt,
         };
         assert_eq!(Master::default().solve(&sub, &mut Proposal::default()), Err(Failure::Infeasible), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_reshaped_solver_agrees_with_one_that_recomputes_its_products() {
+    for seed in 0..40 {
+        let mut random = Rng::with_seed(seed);
+        let dimension = if seed == 0 { 600 } else { random.usize(2..40) };
+        let mut draw = Draw { dimension, random, components: 1, spread: 1.0, planes: Vec::new() };
+        let (centre, interrupt) = (draw.vector(), Interrupt::default());
+        let (mut solver, mut proposal, mut reshaped) = (ActiveSet::default(), Proposal::default(), false);
+        draw.add(Role::Cut(0));
+        for _ in 0..25 {
+            let (planes, interrupt) = (&draw.planes, &interrupt);
+            let (cost, bounds, cones, step_size, resolution) = (Some(&centre[..]), None, &[][..], 0.1, 1e-9);
+            let sub = Subproblem {
+                planes,
+                components: 1,
+                cost,
+                centre: &centre,
+                bounds,
+                cones,
+                step_size,
+                resolution,
+                interrupt,
+            };
+            solver.solve(&sub, &mut proposal).unwrap();
+            let (mut fresh, mut expected) = (solver.clone(), proposal.clone());
+            fresh.forget();
+            fresh.solve(&sub, &mut expected).unwrap();
+            assert!(
+                crate::linalg::distance(&proposal.step, &expected.step) <= 1e-3 * norm(&expected.step) + 1e-4,
+                "seed {seed}"
+            );
+            reshaped |= !solver.set.gram.metric.is_identity();
+            draw.add(Role::Cut(0));
+            let slope = draw.vector();
+            solver.reshape(&draw.planes, &slope, super::Lesson { stretch: 0.3, squeeze: 0.7 });
+        }
+        assert!(reshaped, "seed {seed}");
     }
 }

@@ -76,6 +76,8 @@ pub(super) struct WorkingSet {
     pub gradient: Vec<f64>,
     /// Whether the factor must be rebuilt before its next use.
     pub stale: bool,
+    /// Whether rounds have stopped paying, perhaps because `HELD_SHARE` keeps nearly parallel rows from trading weight.
+    pub is_crawling: bool,
     factor: Factor,
     /// The slot of each of the factor's columns.
     columns: Vec<usize>,
@@ -89,7 +91,7 @@ pub(super) struct WorkingSet {
 
 impl WorkingSet {
     pub fn bytes(&self) -> usize {
-        self.gram.products.bytes() + self.gram.stretches.bytes() + self.factor.bytes()
+        self.gram.products.bytes() + self.gram.metric.bytes() + self.factor.bytes()
     }
 
     pub fn clear(&mut self) {
@@ -104,6 +106,23 @@ impl WorkingSet {
         self.gram.swap_remove(index);
         let moved = self.slots.len();
         self.columns.iter_mut().chain(&mut self.keys).filter(|slot| **slot == moved).for_each(|slot| *slot = index);
+    }
+
+    /// Follows the change of the metric to `factor` (W + Σ weight u u'), given each candidate's product with each u.
+    pub fn follow_metric(&mut self, factor: f64, weights: &[f64], along: &[f64]) {
+        self.gram.products.add_outer(factor, weights, along);
+        let mut column = std::mem::take(&mut self.direction);
+        for (index, (&weight, along)) in weights.iter().zip(along.chunks(self.slots.len().max(1))).enumerate() {
+            if !self.stale {
+                column.clear();
+                column.extend(
+                    self.columns.iter().map(|&slot| along[slot] - self.key_of(slot).map_or(0.0, |key| along[key])),
+                );
+                let factor = if index + 1 == weights.len() { factor } else { 1.0 };
+                self.stale = !self.factor.add_outer(factor, weight, &mut column);
+            }
+        }
+        self.direction = column;
     }
 
     /// Improves the weights until no candidate is violated. Each component must have weight to begin with.
@@ -184,7 +203,7 @@ impl WorkingSet {
         column.clear();
         column.extend(self.columns.iter().map(|&other| with(other) - self.key_of(other).map_or(0.0, with)));
         let size = |slot: usize| self.gram.scale(slot, &self.slots[slot]);
-        let held = if key.is_none() { self.slots[slot].norm.powi(2) - own_row[slot] } else { 0.0 };
+        let held = if key.is_none() && !self.is_crawling { self.slots[slot].norm.powi(2) - own_row[slot] } else { 0.0 };
         let floor = (REGULARIZATION * (size(slot) + key.map_or(0.0, size))).max(HELD_SHARE * held).max(1e-290);
         let diagonal = with(slot) - key.map_or(0.0, with) + floor;
         let right = -self.reduced_gradient(slot);

@@ -8,6 +8,9 @@ pub(super) use self::trim::Capacity;
 use crate::master::{Plane, Proposal, Role, ScaledMaster};
 use crate::model::{ConeKind, Problem, Vector};
 
+/// How many numbers of dropped cuts are kept for reuse.
+const SPARE_NUMBERS: usize = 2000;
+
 /// What a plane stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Origin {
@@ -49,8 +52,12 @@ pub(super) struct Bundle {
     pub notes: Vec<Note>,
     /// The last solution of a subproblem. Its weights decide what is kept, and make the certificate.
     pub proposal: Proposal,
+    /// The solver in the plain metric, in which every stop is checked, and the one in a metric that a method learns.
     pub master: ScaledMaster,
+    pub learned: ScaledMaster,
     pub capacity: Capacity,
+    /// Whether cuts in use have ever been merged for lack of room.
+    pub has_merged: bool,
     /// The stated rows, which come first and stay.
     stated: usize,
     bytes: usize,
@@ -98,7 +105,7 @@ impl Bundle {
     }
 
     pub fn bytes(&self) -> usize {
-        self.bytes + self.master.bytes()
+        self.bytes + self.master.bytes() + self.learned.bytes()
     }
 
     /// `sign` times a slope in the form in which it is stored: sparse if it came so, or if it is long and mostly zero.
@@ -121,6 +128,12 @@ impl Bundle {
         }
     }
 
+    pub fn dense_form(&mut self, slope: &[f64]) -> Vector {
+        let mut dense = self.spare.pop().unwrap_or_default();
+        slope.clone_into(&mut dense);
+        Vector::Dense(dense)
+    }
+
     pub fn push(&mut self, plane: Plane, note: Note) {
         self.bytes += size(&plane, &note);
         self.planes.push(plane);
@@ -130,10 +143,13 @@ impl Bundle {
 
     pub fn swap_remove(&mut self, index: usize) {
         self.master.swap_remove(index, self.planes.len());
+        self.learned.swap_remove(index, self.planes.len());
         self.proposal.weights.swap_remove(index);
         let (plane, note) = (self.planes.swap_remove(index), self.notes.swap_remove(index));
         self.bytes = self.bytes.saturating_sub(size(&plane, &note));
-        if let (Vector::Dense(values), true) = (plane.slope, self.spare.len() < 2) {
+        if let (Vector::Dense(values), true) =
+            (plane.slope, self.spare.len() < 2.max(SPARE_NUMBERS / self.proposal.step.len().max(1)))
+        {
             self.spare.push(values);
         }
     }

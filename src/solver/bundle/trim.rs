@@ -97,6 +97,7 @@ impl Bundle {
         }
         order[..doomed].sort_unstable();
         order[..doomed].iter().rev().for_each(|&index| self.swap_remove(index));
+        self.has_merged |= !merged.is_empty();
         for (plane, note, weight) in merged {
             self.push(plane, note);
             self.proposal.weights[self.planes.len() - 1] = weight;
@@ -104,10 +105,17 @@ impl Bundle {
         self.order = order;
     }
 
+    /// Counts the cuts of the last solution as in use, although another solution will replace it.
+    pub fn keep_weighted(&mut self) {
+        let weighted = self.notes.iter_mut().zip(&self.proposal.weights).filter(|(_, weight)| **weight != 0.0);
+        weighted.for_each(|(note, _)| note.idle = 0);
+    }
+
     /// Clears up after a failed subproblem, whose weights mean nothing. With `compress`, only each function's cuts of
     /// least error stay.
     pub fn recover(&mut self, problem: &Problem, compress: bool) {
         self.master.forget();
+        self.learned.forget();
         self.proposal.weights.fill(0.0);
         self.proposal.cone_duals.clear();
         if compress {

@@ -1,17 +1,19 @@
 //! What all methods share: the centre, the bundle around it, and the proximal subproblem on both.
 
+mod guesses;
 mod observe;
 mod projection;
 mod units;
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use self::guesses::Guess;
 pub(super) use self::observe::Contradiction;
 use super::bundle::{Bundle, Capacity, Origin};
 use super::point::Point;
 use super::setting::Setting;
-use crate::linalg::{distance, norm};
-use crate::master::{Failure, Passes, Role, Subproblem};
+use crate::linalg::{distance, norm, slopes_along};
+use crate::master::{Failure, Lesson, Passes, Role, Subproblem};
 
 /// What a subproblem says of its trial point.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -54,6 +56,8 @@ pub(super) struct Core {
     /// The largest norm of a centre, against which a constraint's violation is small or not.
     size: f64,
     evaluations: u64,
+    /// How often the plain metric's units have changed.
+    pub unit_changes: u32,
     /// A step from the centre, and the product of each plane with it. No products means that none are known.
     shift: Vec<f64>,
     along: Vec<f64>,
@@ -78,6 +82,7 @@ impl Core {
             mass: 0.0,
             size: norm(&centre.x),
             evaluations: 0,
+            unit_changes: 0,
             shift: Vec::new(),
             along: Vec::new(),
             drift: 0.0,
@@ -114,11 +119,7 @@ impl Core {
 
     /// The slopes of the merit function at the centre and at a point, along the step from one to the other.
     pub fn slope_along(&self, point: &Point) -> (f64, f64) {
-        let (mut here, mut there) = (0.0, 0.0);
-        let slopes = self.centre.slope.iter().zip(&point.slope);
-        for ((x, centre), (g_here, g_there)) in point.x.iter().zip(&self.centre.x).zip(slopes) {
-            (here, there) = (here + g_here * (x - centre), there + g_there * (x - centre));
-        }
+        let (here, there) = slopes_along(&self.centre.x, &point.x, &self.centre.slope, &point.slope);
         let penalty = |at: &Point| -> f64 {
             let terms = at.constraints.iter().zip(&at.constraint_slopes).zip(&self.penalties);
             terms
@@ -136,7 +137,31 @@ impl Core {
 
     /// Solves the proximal subproblem into `bundle.proposal`.
     pub fn solve(&mut self, step_size: f64) -> Result<Forecast, Failure> {
-        let Bundle { planes, proposal, master, .. } = &mut self.bundle;
+        self.solve_by(false, step_size)
+    }
+
+    /// The same in the learned metric. The forecast is that of a plain step with the same length and decrease.
+    pub fn solve_learned(&mut self, step_size: f64) -> Result<Forecast, Failure> {
+        let forecast = self.solve_by(true, step_size)?;
+        let length = self.bundle.master.length(&self.bundle.proposal.step);
+        let plain = step_size * (length / forecast.length).powi(2);
+        self.step_size = if plain.is_normal() { plain } else { step_size };
+        Ok(Forecast { step_size: self.step_size, length, ..forecast })
+    }
+
+    /// Teaches the learned metric what its last step, which ended at this point, has shown.
+    pub fn reshape(&mut self, point: &Point, lesson: Lesson) {
+        self.bundle.learned.reshape(&self.bundle.planes, &point.slope, lesson);
+    }
+
+    /// The distance from the centre of the point just observed, in the plain metric's units.
+    pub fn last_length(&self) -> f64 {
+        self.bundle.master.length(&self.shift)
+    }
+
+    fn solve_by(&mut self, is_learned: bool, step_size: f64) -> Result<Forecast, Failure> {
+        let Bundle { planes, proposal, master, learned, .. } = &mut self.bundle;
+        let master = if is_learned { learned } else { master };
         let sub = subproblem(&self.setting, &self.centre, planes, step_size);
         self.along.clear();
         let outlook = master.solve(&sub, proposal)?;

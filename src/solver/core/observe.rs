@@ -31,6 +31,7 @@ pub(in crate::solver) struct Contradiction {
 pub(super) struct Scratch {
     pub step: Vec<f64>,
     pub per_component: Vec<f64>,
+    pub proven: crate::master::Proposal,
     /// Per function, the index of its first new cut.
     starts: Vec<usize>,
     repeated: Vec<usize>,

@@ -15,22 +15,21 @@ const HYSTERESIS: f64 = 4.0;
 const STEEPEST_YARDSTICK: f64 = 100.0;
 
 impl Core {
-    /// Gives flat variables larger units in the master, by at most `growth` times their present ones. Tells whether
-    /// the units changed.
-    pub fn adapt_units(&mut self, growth: f64) -> bool {
+    /// Gives flat variables larger units in the plain metric.
+    pub fn adapt_units(&mut self) {
         let masses = self.masses();
         let top = largest(&masses);
         let old = |at: usize| self.bundle.master.units().get(at).copied().unwrap_or(1.0);
         let wanted = |(at, size): (usize, f64)| {
             let unit = if size * ROUNDING * old(at) > top { (top / (FLAT * size)).max(1.0) } else { old(at) };
-            unit.min(growth * old(at)).min(1e60).log2().floor().exp2()
+            unit.min(1e60).log2().floor().exp2()
         };
         let units: Vec<f64> = self.envelope(masses, 1.0).into_iter().enumerate().map(wanted).collect();
         let changed = units.iter().enumerate().any(|(at, unit)| (unit / old(at)).max(old(at) / unit) >= HYSTERESIS);
         if changed {
+            self.unit_changes += 1;
             self.bundle.master.set_units(if units.iter().all(|&unit| unit == 1.0) { Vec::new() } else { units });
         }
-        changed
     }
 
     /// Whether lengths in the master differ from those in the user's units.

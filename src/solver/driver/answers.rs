@@ -128,7 +128,7 @@ impl Driver {
             return Step::Start;
         }
         let (decrease, length) = (core.decrease(seen), distance(&seen.x, &core.centre.x));
-        let is_real = decrease > core.tolerance();
+        let (is_real, length_in_units) = (decrease > core.tolerance(), core.last_length());
         self.verifier.note_answer(length);
         let step = match (self.purpose, &self.forecast) {
             (Purpose::Trial, Some(forecast)) => method.absorb(core, seen, forecast),
@@ -157,10 +157,11 @@ impl Driver {
             _ => Step::Null,
         };
         if step == Step::Serious && is_real && self.purpose != Purpose::Probe {
-            let trial = self.forecast.filter(|_| self.purpose == Purpose::Trial);
-            let measured = trial.filter(|_| self.core.has_metric()).map(|forecast| forecast.length);
-            self.verifier.note_descent(measured.unwrap_or(length), decrease);
+            // A step that barely descends was too long, and says nothing in favour of its length.
+            let promised = self.forecast.filter(|_| self.purpose == Purpose::Trial).map_or(0.0, |own| own.predicted);
+            self.verifier.note_descent(length_in_units, decrease.max(0.2 * promised));
         }
+        self.verifier.follow_units(&self.core);
         step
     }
 

@@ -123,7 +123,12 @@ impl Driver {
         {
             return Ok(None);
         }
-        match self.verifier.review(core, Claim { f, tolerance, calls: self.calls }, own.step_size)? {
+        match self.verifier.review(core, Claim { f, tolerance, calls: self.calls }, own)? {
+            Verdict::Descend => {
+                core.bundle.keep_weighted();
+                self.forecast = Some(self.method.get_mut().propose(core, &mut self.request)?);
+                Ok(None)
+            }
             Verdict::Probe(forecast) => {
                 core.trial_point(&mut self.request);
                 self.method.get().pull_inside(core, &mut self.request);

@@ -1,0 +1,179 @@
+//! The default method: a proximal bundle method that also learns the function's units, metric and curvature.
+//!
+//! All that it learns serves only to choose trial points. A stop is checked on the oracle's cuts alone, in the plain
+//! metric. `docs/methods/auto.md` tells how the constants here and in `pace` were chosen.
+
+mod curvature;
+mod pace;
+mod piece;
+mod progress;
+mod samples;
+mod scales;
+
+use serde::{Deserialize, Serialize};
+
+use self::curvature::Curvature;
+use self::pace::{Outcome, Pace};
+use self::scales::Scales;
+use super::core::{Core, Forecast};
+use super::options::{Options, POSITIVE};
+use super::point::Point;
+use super::stepper::Stepper;
+use crate::master::{Failure, Lesson};
+use crate::model::{InputError, Problem, Step};
+
+/// The share of the predicted decrease that makes a step serious.
+const DESCENT: f64 = 0.015;
+/// The subproblem's solution is a corner of the model, where the model is most wrong. So only this share of the step is
+/// taken, unless the last one gained `TRUSTED` of its prediction.
+const SHARE: f64 = 0.65;
+const TRUSTED: f64 = 0.75;
+/// The lessons of a serious and of a null step.
+const SERIOUS: Lesson = Lesson { stretch: 0.6, squeeze: 1.1 };
+const NULL: Lesson = Lesson { stretch: 0.3, squeeze: 1.1 };
+/// A prediction within this many tolerances is near the stop.
+const NEAR: f64 = 3.0;
+/// There the step size is raised to keep the prediction above the tolerance, until this many steps in a row gain little.
+const FUTILE_STEPS: u32 = 3;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Auto {
+    pace: Pace,
+    scales: Scales,
+    curvature: Curvature,
+    /// The step size in the plain metric that goes as far as ours, divided by ours.
+    exchange_rate: f64,
+    /// The decrease predicted at the open trial point, and whether guessed cuts chose that point.
+    expected: f64,
+    is_guessed: bool,
+    is_trusted: bool,
+    futile_steps: u32,
+}
+
+impl Auto {
+    pub fn new(problem: &Problem, options: &mut Options) -> Result<Self, InputError> {
+        let pace = Pace::new(problem.x0.len(), options.number("initial_weight", POSITIVE)?.map(f64::recip));
+        Ok(Self { pace, curvature: Curvature::new(problem), exchange_rate: 1.0, ..Self::default() })
+    }
+
+    /// Solves with the true cuts. A would-be stop is first tried with longer steps in our own metric.
+    fn solve(&mut self, core: &mut Core) -> Result<Forecast, Failure> {
+        let mut forecast = core.solve_learned(self.pace.step_size)?;
+        for _ in 0..6 {
+            let is_held_back = forecast.error() <= 0.999 * forecast.predicted;
+            if forecast.predicted > core.tolerance() || self.futile_steps >= FUTILE_STEPS || !is_held_back {
+                break;
+            }
+            core.bundle.learned.set_optional(true);
+            let longer = core.solve_learned(3.0 * self.pace.step_size);
+            core.bundle.learned.set_optional(false);
+            let Ok(longer) = longer else { return core.solve_learned(self.pace.step_size) };
+            self.pace.scale(3.0);
+            forecast = longer;
+        }
+        Ok(forecast)
+    }
+
+    /// Whether to take the subproblem's own steps, with nothing changed between them. Only such null steps are sure to
+    /// end, and with merged cuts only they add up.
+    fn is_plain(&self, core: &Core) -> bool {
+        let patience = if core.bundle.has_merged { 1 } else { 50 + 2 * core.centre.x.len() };
+        self.pace.null_steps as usize >= patience
+    }
+
+    /// Teaches the metric. In few variables one direction is a large part of it, so the lesson is milder.
+    fn reshape(core: &mut Core, seen: &Point, lesson: Lesson) {
+        let share = seen.x.len() as f64 / (seen.x.len() as f64 + 1.5);
+        core.reshape(seen, Lesson { stretch: share * lesson.stretch, squeeze: share * lesson.squeeze });
+    }
+
+    fn revise_units(&mut self, core: &mut Core, seen: &Point) {
+        if let Some(revision) = self.scales.learn(seen, core.bundle.learned.units()) {
+            core.bundle.learned.set_units(revision.units);
+            self.pace.scale(revision.step_factor);
+            // The plain metric's units also bound the rounding of the cuts' errors.
+            if revision.is_mixed {
+                core.adapt_units();
+            }
+        }
+    }
+}
+
+impl Stepper for Auto {
+    fn propose(&mut self, core: &mut Core, trial: &mut Vec<f64>) -> Result<Forecast, Failure> {
+        let mut forecast = self.solve(core)?;
+        core.trial_point(trial);
+        let (is_plain, pieces) = (self.is_plain(core), &mut self.curvature.pieces);
+        self.is_guessed = false;
+        if !pieces.is_empty() && !is_plain {
+            let refined = core.refine(forecast, self.pace.step_size, pieces, trial);
+            (forecast, self.is_guessed) = (refined.unwrap_or(forecast), refined.is_some());
+        }
+        if forecast.length > 0.0 {
+            self.exchange_rate = forecast.step_size / self.pace.step_size;
+        }
+        self.expected = forecast.predicted;
+        let is_near = forecast.predicted <= NEAR * core.tolerance();
+        if !self.is_trusted && !is_near && !is_plain && pieces.is_empty() && core.centre.violation == 0.0 {
+            self.expected = core.shorten(SHARE, trial).max(SHARE * forecast.predicted);
+        }
+        Ok(Forecast { paper_stop: forecast.predicted <= core.tolerance(), ..forecast })
+    }
+
+    fn absorb(&mut self, core: &mut Core, seen: &Point, forecast: &Forecast) -> Step {
+        let (decrease, (start_slope, end_slope)) = (core.decrease(seen), core.slope_along(seen));
+        let outcome = Outcome {
+            gain: decrease / self.expected,
+            end_slope: end_slope / self.expected,
+            leverage: 1.0 - forecast.error() / forecast.predicted,
+        };
+        let is_serious = decrease > 0.0 && outcome.gain >= DESCENT;
+        self.is_trusted = outcome.gain > TRUSTED;
+        if is_serious && decrease > core.tolerance() {
+            self.futile_steps = 0;
+        } else if forecast.predicted < NEAR * core.tolerance() {
+            self.futile_steps = if outcome.gain > 0.2 { 0 } else { self.futile_steps.saturating_add(1) };
+        }
+        self.curvature.learn(core, seen, Some((-decrease - start_slope, end_slope + decrease)));
+        // Within the oracle's declared error, a gain is as likely luck, and teaches nothing.
+        let is_noise = forecast.predicted < 0.5 * (core.centre.error + seen.error);
+        let adapts = !is_noise && (is_serious || !self.is_plain(core));
+        if is_noise {
+            self.pace.scale(0.9);
+        }
+        if adapts && self.curvature.pieces.is_empty() {
+            Self::reshape(core, seen, if is_serious { SERIOUS } else { NULL });
+        }
+        let before = core.merit(&core.centre);
+        if is_serious {
+            core.move_centre(seen);
+        }
+        if adapts {
+            self.pace.note(before, forecast.predicted, outcome);
+            if is_serious {
+                self.pace.serious(outcome, self.is_guessed)
+            } else {
+                self.pace.null(outcome)
+            }
+            self.revise_units(core, seen);
+        }
+        if is_serious { Step::Serious } else { Step::Null }
+    }
+
+    fn restart(&mut self, core: &mut Core, step_size: Option<f64>) {
+        self.pace.begin(&core.centre);
+        self.curvature.learn(core, &core.centre, None);
+        if let Some(step_size) = step_size {
+            self.pace.scale(step_size / self.exchange_rate / self.pace.step_size);
+            self.futile_steps = 0;
+        }
+    }
+
+    fn retreat(&mut self, factor: f64) {
+        self.pace.scale(factor);
+    }
+
+    fn bytes(&self) -> usize {
+        self.curvature.bytes() + self.scales.bytes()
+    }
+}

@@ -1,0 +1,86 @@
+//! What `auto` learns, and that a wrong lesson does no harm.
+
+use std::collections::BTreeMap;
+
+use cutplane::{Method, OptionValue};
+
+use crate::problems::function::{dot, sign};
+use crate::problems::{Case, by_name, data, family};
+use crate::{assert_certificate_holds, solved};
+
+fn calls(case: Case, method: Method) -> usize {
+    solved(&case.with_method(method), 3e-6).calls()
+}
+
+#[test]
+fn quadratic_pieces_save_calls() {
+    for name in ["maxq", "mifflin1"] {
+        assert!(2 * calls(by_name(name), Method::Auto) < calls(by_name(name), Method::Proximal), "{name}");
+    }
+}
+
+#[test]
+fn mixed_units_cost_few_calls() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for name in ["hinge", "l1_regression", "max_quadratics"] {
+        let case = family(name, 0);
+        let units = case.problem.x0.iter().map(|_| 10_f64.powf(4.0 * random.f64() - 2.0)).collect();
+        let (plain, mixed) = (calls(family(name, 0), Method::Auto), calls(case.in_units(units), Method::Auto));
+        assert!(mixed < 3 * plain, "{name}: {mixed} against {plain}");
+    }
+}
+
+/// Huber's function is a quadratic only near 0, so a piece fitted there is far too high at the optimum.
+#[test]
+fn a_piece_that_ends_misleads_neither_the_stop_nor_the_certificate() {
+    for (n, far) in [(1, 50.0), (3, 1e3), (10, 1e5)] {
+        let function = move |x: &[f64]| {
+            let slope: Vec<f64> = x.iter().map(|x| x.clamp(-10.0, 10.0)).collect();
+            let huber = dot(&slope, x) - 0.5 * dot(&slope, &slope);
+            let pull: f64 = x.iter().map(|x| 11.0 * (x - far).abs()).sum();
+            (huber + pull, slope.iter().zip(x).map(|(slope, x)| slope + 11.0 * sign(x - far)).collect())
+        };
+        let optimal = vec![far; n];
+        let optimum = function(&optimal).0;
+        let case = Case::new(Box::new(function), vec![0.0; n], optimum).with_number("initial_weight", 100.0);
+        solved(&case, 2e-6);
+        case.run_until(|run| {
+            if run.calls() > 0 {
+                assert_certificate_holds(run, &optimal, optimum);
+            }
+            false
+        });
+    }
+}
+
+#[test]
+fn trial_points_do_not_depend_on_the_number_of_threads() {
+    let function = |x: &[f64]| {
+        let miss = |(at, x): (usize, &f64)| x - (at as f64).sin();
+        (x.iter().enumerate().map(miss).map(f64::abs).sum(), x.iter().enumerate().map(miss).map(sign).collect())
+    };
+    for lower in [f64::NEG_INFINITY, -0.5] {
+        let case = Case::new(Box::new(function), vec![0.0; 60_000], f64::NAN).with_max_calls(40);
+        let case = case.with_option("max_cuts", OptionValue::Number(40.0));
+        let case = if lower.is_finite() { case.with_lower(lower) } else { case };
+        let points = |threads| {
+            rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| case.run().points)
+        };
+        assert!(points(1) == points(3));
+    }
+}
+
+#[test]
+#[ignore = "needs the data folder"]
+fn fewer_calls_than_the_best_peer_of_each_problem() {
+    let mut peers: BTreeMap<String, serde_json::Value> = data::json("peers.json");
+    // Its oracle alone would take longer than the other tests together. The benchmark has it.
+    peers.remove("tsp_pcb3038");
+    let logarithms = peers.iter().map(|(name, published)| {
+        let accuracy = published["accuracy"].as_f64().unwrap();
+        let runs = published["runs"].as_object().unwrap().values();
+        let best = runs.filter_map(|run| run[0].as_f64()).fold(f64::INFINITY, f64::min);
+        (by_name(name).run_to(accuracy).calls_to(accuracy).expect(name) as f64 / best).ln()
+    });
+    assert!(peers.len() == 16 && logarithms.sum::<f64>() < 0.0);
+}
