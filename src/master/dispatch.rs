@@ -9,7 +9,7 @@ use crate::linalg::norm;
 
 /// The active-set solver is the faster one up to this many components, unless so many planes hold that a pivot per
 /// component takes more multiplications than `DEAR_PIVOTS`.
-const FEW_COMPONENTS: usize = 200;
+pub(super) const FEW_COMPONENTS: usize = 200;
 const DEAR_PIVOTS: f64 = 3e7;
 
 /// What carries over from one master problem to the next. The planes may change only by `push` and `swap_remove`,
@@ -98,6 +98,10 @@ impl Master {
     /// Drops all that depends on the planes' slopes.
     pub fn forget(&mut self) {
         self.active_set.forget();
+    }
+
+    pub fn metric_bytes(&self) -> usize {
+        self.active_set.metric_bytes()
     }
 
     pub fn bytes(&self) -> usize {

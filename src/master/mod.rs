@@ -7,6 +7,7 @@ mod duality;
 pub(crate) mod interior_point;
 mod scaled;
 mod subproblem;
+mod walls;
 mod weights;
 mod widened;
 

@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::walls::Walls;
 use super::{Failure, Lesson, Master, Plane, Proposal, Subproblem};
 use crate::linalg::{dot, norm};
 use crate::model::{Cone, Vector};
@@ -24,7 +25,8 @@ pub(crate) struct ScaledMaster {
     master: Master,
     /// Empty while all are 1.
     units: Vec<f64>,
-    /// The planes of the last solve in those units. A plane added since is missing at the end, or has no norm.
+    walls: Walls,
+    /// The walls, and then the planes of the last solve in those units. A plane added since is missing at the end, or has no norm.
     #[serde(skip)]
     planes: Vec<Plane>,
     /// The centre, cost and bounds in those units.
@@ -44,6 +46,16 @@ impl ScaledMaster {
         self.master.forget();
     }
 
+    /// States the bounds as rows from now on, if they are few, so that `reshape` works with them. Needs units.
+    pub fn raise_walls(&mut self, sub: &Subproblem) {
+        if self.walls.count() == 0 && !self.units.is_empty() {
+            self.walls = Walls::new(sub);
+            if self.walls.count() > 0 {
+                (self.master, self.planes) = Default::default();
+            }
+        }
+    }
+
     /// As `Master::is_optional`.
     pub fn set_optional(&mut self, is_optional: bool) {
         self.master.is_optional = is_optional;
@@ -55,7 +67,10 @@ impl ScaledMaster {
             return solve(&mut self.master, sub, proposal);
         }
         self.follow(sub.planes);
-        let units = &self.units;
+        let (units, has_walls) = (&self.units, self.walls.count() > 0);
+        if has_walls {
+            self.walls.prepare(sub, units, &mut self.planes, proposal);
+        }
         let [centre, cost, lower, upper] = &mut self.vectors;
         let divide = |values: &[f64], into: &mut Vec<f64>| {
             into.clear();
@@ -75,10 +90,15 @@ impl ScaledMaster {
             planes: &self.planes,
             cost: sub.cost.map(|_| &cost[..]),
             centre,
-            bounds: sub.bounds.map(|_| (&lower[..], &upper[..])),
+            bounds: sub.bounds.filter(|_| !has_walls).map(|_| (&lower[..], &upper[..])),
             cones: &sub.cones.iter().map(rescale).collect::<Vec<_>>(),
             ..*sub
         };
+        if has_walls {
+            let outlook = solve(&mut self.master, &scaled, &mut self.walls.proposal)?;
+            self.walls.finish(sub, units, proposal);
+            return Ok(outlook);
+        }
         let outlook = solve(&mut self.master, &scaled, proposal)?;
         if sub.bounds.is_none() {
             proposal.step.iter_mut().zip(units).for_each(|(d, unit)| *d *= unit);
@@ -100,7 +120,8 @@ impl ScaledMaster {
 
     fn follow(&mut self, planes: &[Plane]) {
         self.pad(planes.len());
-        for (scaled, plane) in self.planes.iter_mut().zip(planes) {
+        self.walls.state(&mut self.planes);
+        for (scaled, plane) in self.planes[self.walls.count()..].iter_mut().zip(planes) {
             if scaled.norm.is_nan() {
                 match (&mut scaled.slope, &plane.slope) {
                     (Vector::Dense(room), Vector::Dense(slope)) => multiply(slope, &self.units, room),
@@ -114,7 +135,7 @@ impl ScaledMaster {
 
     fn pad(&mut self, count: usize) {
         let missing = Plane { role: super::Role::Row, slope: Vector::default(), norm: f64::NAN, offset: 0.0 };
-        self.planes.resize(count, missing);
+        self.planes.resize(self.walls.count() + count, missing);
     }
 
     /// As `Master::reshape`, in the caller's units.
@@ -135,20 +156,27 @@ impl ScaledMaster {
         step.iter().zip(&self.units).map(|(d, unit)| (d / unit).powi(2)).sum::<f64>().sqrt()
     }
 
+    /// As `Master::products`. Walls hold a step only up to rounding, so with them it is moved and has other products.
     pub fn products(&self) -> Option<&[f64]> {
-        self.master.products()
+        self.master.products().filter(|_| self.walls.count() == 0)
     }
 
     pub fn swap_remove(&mut self, plane: usize, count: usize) {
-        self.master.swap_remove(plane, count);
+        let walls = self.walls.count();
+        self.master.swap_remove(walls + plane, walls + count);
         if !self.units.is_empty() {
             self.pad(count);
-            self.planes.swap_remove(plane);
+            self.planes.swap_remove(walls + plane);
         }
     }
 
     pub fn forget(&mut self) {
+        self.walls.proposal.weights.clear();
         self.master.forget();
+    }
+
+    pub fn metric_bytes(&self) -> usize {
+        self.master.metric_bytes()
     }
 
     pub fn bytes(&self) -> usize {

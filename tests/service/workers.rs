@@ -124,7 +124,8 @@ fn the_primal_is_recovered_through_aggregation_and_restarts() {
         json!({"f": y[0] + 3.0 * y[1] + x[0] * (1.5 - y[0] - y[1]), "g": [1.5 - y[0] - y[1]], "primal": y})
     };
     let mut server = Server::on(&Store::sqlite());
-    let mut view = server.create(&json!({"x0": [0], "sense": "max", "options": {"max_cuts": 2}}));
+    let mut view =
+        server.create(&json!({"x0": [0], "sense": "max", "options": {"max_cuts": 2}, "stop": {"max_calls": 100}}));
     while view["status"] == "waiting" {
         server.restart();
         view = server.answer(&view, oracle(&point_of(&view)));

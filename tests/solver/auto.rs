@@ -6,7 +6,7 @@ use cutplane::{Method, OptionValue};
 
 use crate::problems::function::{dot, sign};
 use crate::problems::{Case, by_name, data, family};
-use crate::{assert_certificate_holds, solved};
+use crate::{assert_certificate_holds, scalar, solved};
 
 fn calls(case: Case, method: Method) -> usize {
     solved(&case.with_method(method), 3e-6).calls()
@@ -50,6 +50,20 @@ fn a_piece_that_ends_misleads_neither_the_stop_nor_the_certificate() {
             }
             false
         });
+    }
+}
+
+#[test]
+fn two_cuts_find_a_kink_from_any_start() {
+    let function = |x: f64| {
+        [(-1.5 * x, -1.5), (-1.0 - 0.5 * x, -0.5), (0.5 * x - 4.0, 0.5)]
+            .into_iter()
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+            .unwrap()
+    };
+    for sevenths in -20..40 {
+        let case = scalar(function, f64::from(sevenths) / 7.0, -2.5).with_number("max_cuts", 2.0);
+        assert!(solved(&case, 2e-6).calls() < 100, "{sevenths}");
     }
 }
 

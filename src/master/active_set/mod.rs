@@ -69,6 +69,10 @@ struct Scratch {
 }
 
 impl ActiveSet {
+    pub fn metric_bytes(&self) -> usize {
+        self.set.gram.metric.bytes()
+    }
+
     pub fn bytes(&self) -> usize {
         self.set.bytes() + 32 * self.aggregate.len()
     }

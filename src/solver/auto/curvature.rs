@@ -56,6 +56,9 @@ impl Curvature {
         if errors.is_some_and(|errors| skew(errors, seen.f) < SKEW / MEMORY as f64) {
             self.alert = MEMORY;
         }
+        if !core.has_room_for(self.bytes()) {
+            *self = Self::default();
+        }
         if self.alert == 0 || self.is_lopsided.is_empty() {
             self.samples.clear();
             return self.pieces.clear();
@@ -105,9 +108,7 @@ impl Curvature {
             && samples().skip(1).all(|sample| piece.yield_to(sample))
         {
             self.is_lopsided[function] |= piece.is_lopsided();
-            if self.pieces.len() >= self.samples.count().max(self.is_lopsided.len()) + self.is_lopsided.len()
-                || self.bytes() > 32 * NUMBERS
-            {
+            if self.pieces.len() >= MEMORY + self.is_lopsided.len() || self.bytes() > 32 * NUMBERS {
                 self.pieces.drain(..self.pieces.len().min(1));
             }
             self.pieces.push(piece);

@@ -53,7 +53,7 @@ pub(super) struct Auto {
 impl Auto {
     pub fn new(problem: &Problem, options: &mut Options) -> Result<Self, InputError> {
         let pace = Pace::new(problem.x0.len(), options.number("initial_weight", POSITIVE)?.map(f64::recip));
-        Ok(Self { pace, curvature: Curvature::new(problem), exchange_rate: 1.0, ..Self::default() })
+        Ok(Self { pace, curvature: Curvature::new(problem), exchange_rate: 1.0, is_trusted: true, ..Self::default() })
     }
 
     /// Solves with the true cuts. A would-be stop is first tried with longer steps in our own metric.
@@ -74,7 +74,7 @@ impl Auto {
         Ok(forecast)
     }
 
-    /// Whether to take the subproblem's own steps, with nothing changed between them. Only such null steps are sure to
+    /// Whether to take the subproblem's own steps, with no change between them but a falling t. Only such null steps are sure to
     /// end, and with merged cuts only they add up.
     fn is_plain(&self, core: &Core) -> bool {
         let patience = if core.bundle.has_merged { 1 } else { 50 + 2 * core.centre.x.len() };
@@ -88,8 +88,12 @@ impl Auto {
     }
 
     fn revise_units(&mut self, core: &mut Core, seen: &Point) {
+        // Units take a copy of the bundle.
+        if core.bundle.learned.units().is_empty() && !core.has_room_for(core.bundle.bytes() / 2) {
+            return;
+        }
         if let Some(revision) = self.scales.learn(seen, core.bundle.learned.units()) {
-            core.bundle.learned.set_units(revision.units);
+            core.set_learned_units(revision.units);
             self.pace.scale(revision.step_factor);
             // The plain metric's units also bound the rounding of the cuts' errors.
             if revision.is_mixed {
@@ -156,6 +160,8 @@ impl Stepper for Auto {
                 self.pace.null(outcome)
             }
             self.revise_units(core, seen);
+        } else if !is_noise {
+            self.pace.null(outcome);
         }
         if is_serious { Step::Serious } else { Step::Null }
     }

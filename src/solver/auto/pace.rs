@@ -53,8 +53,8 @@ pub(super) struct Pace {
     calls: u64,
     dimension: usize,
     progress: Progress,
-    /// By how much the last prediction fell short of its ambition, from 0 to 1.
-    shortfall: f64,
+    /// The factor on the changes that suit a short run.
+    haste: f64,
 }
 
 impl Pace {
@@ -85,21 +85,18 @@ impl Pace {
         self.calls += 1;
         self.progress.note(f);
         let short = self.progress.gap().filter(|_| predicted > 0.0).map(|gap| (AMBITION * gap / predicted).ln());
-        self.shortfall = short.unwrap_or(0.0).clamp(0.0, 1.0);
-        let calm = (1.0 - self.haste()).max(0.0).powi(2);
-        self.scale((AMBITION_RATE * self.shortfall + BALANCE_RATE * calm * (seen.leverage - BALANCE).max(0.0)).exp());
-    }
-
-    fn haste(&self) -> f64 {
+        let shortfall = short.unwrap_or(0.0).clamp(0.0, 1.0);
         let (age, size) = (1.0 + self.calls as f64 / 30.0, self.dimension.max(10) as f64 / 50.0);
-        (1.0 - 3.0 * self.shortfall).max(0.0) * age.powf(-AGE) * size.powf(-SIZE)
+        self.haste = (1.0 - 3.0 * shortfall).max(0.0) * age.powf(-AGE) * size.powf(-SIZE);
+        let calm = (1.0 - self.haste).max(0.0).powi(2);
+        self.scale((AMBITION_RATE * shortfall + BALANCE_RATE * calm * (seen.leverage - BALANCE).max(0.0)).exp());
     }
 
     /// `is_curved` tells whether the model had curvature of its own.
     pub fn serious(&mut self, seen: Outcome, is_curved: bool) {
         let streak = if self.null_steps == 0 { STREAK } else { 0.0 };
         let mut change =
-            (SERIOUS + streak + END_SLOPE * seen.end_slope.clamp(-1.0, 1.0)).max(SERIOUS_LEAST) * self.haste();
+            (SERIOUS + streak + END_SLOPE * seen.end_slope.clamp(-1.0, 1.0)).max(SERIOUS_LEAST) * self.haste;
         if is_curved {
             change = change.max(0.0);
         }
@@ -120,6 +117,6 @@ impl Pace {
         let (error, streak) = ((seen.gain + seen.end_slope).max(0.0), f64::from(self.null_steps.min(10)));
         let usual = (NULL + NULL_STREAK * streak.ln() + ERROR * (error.min(2.0) - 0.8)).min(0.0);
         let far = FAR * error.max(1.0).ln().min(6.0) + if streak >= 4.0 && error > 1.0 { STILL_FAR } else { 0.0 };
-        self.scale((usual * self.haste() + far * self.haste().min(1.0).sqrt()).exp());
+        self.scale((usual * self.haste + far * self.haste.min(1.0).sqrt()).exp());
     }
 }

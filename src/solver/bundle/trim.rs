@@ -57,7 +57,9 @@ impl Bundle {
                 self.swap_remove(index);
             }
         }
-        if self.bytes > self.capacity.max_bytes {
+        // Learned units keep a scaled copy of every plane.
+        let copies = if self.learned.units().is_empty() { 1 } else { 2 };
+        if copies * self.bytes > self.capacity.max_bytes {
             let fullest = self.counts[..domain].iter().copied().max().unwrap_or(0);
             self.capacity.max_cuts = self.capacity.max_cuts.min(fullest.saturating_sub(1)).max(2);
         }

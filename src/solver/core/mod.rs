@@ -149,9 +149,23 @@ impl Core {
         Ok(Forecast { step_size: self.step_size, length, ..forecast })
     }
 
+    /// Gives the learned metric new units, which must not be empty.
+    pub fn set_learned_units(&mut self, units: Vec<f64>) {
+        let Bundle { planes, learned, .. } = &mut self.bundle;
+        learned.set_units(units);
+        learned.raise_walls(&subproblem(&self.setting, &self.centre, planes, self.step_size));
+    }
+
     /// Teaches the learned metric what its last step, which ended at this point, has shown.
     pub fn reshape(&mut self, point: &Point, lesson: Lesson) {
-        self.bundle.learned.reshape(&self.bundle.planes, &point.slope, lesson);
+        if self.has_room_for(self.bundle.learned.metric_bytes()) {
+            self.bundle.learned.reshape(&self.bundle.planes, &point.slope, lesson);
+        }
+    }
+
+    /// Whether something learned, of this size, is small beside the memory that the bundle may have.
+    pub fn has_room_for(&self, bytes: usize) -> bool {
+        bytes < self.bundle.capacity.max_bytes / 8
     }
 
     /// The distance from the centre of the point just observed, in the plain metric's units.

@@ -91,7 +91,10 @@ impl Driver {
                 return Err(Failure::Numerical);
             }
             let is_repeat = self.request == self.seen.x || self.request == self.core.centre.x;
-            self.setbacks.note_forecast(self.core.merit(&self.core.centre), predicted, self.request.len(), is_repeat);
+            // Merged cuts can lead back to a point while much is still promised. That is no sign of rounding.
+            let f = self.core.merit(&self.core.centre);
+            let is_rounding = is_repeat && !(self.core.bundle.has_merged && predicted > 1e-6 * (1.0 + f.abs()));
+            self.setbacks.note_forecast(f, predicted, self.request.len(), is_rounding);
             if !is_repeat {
                 return Ok(None);
             } else if self.setbacks.floor <= floor || !self.best.feasible || self.setbacks.floor > 1e150 {
