@@ -6,8 +6,13 @@ use pulp::{Arch, Simd, WithSimd};
 const SHORT: usize = 12;
 
 /// The inner product.
-#[inline]
+#[inline(always)]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    if a.len() < SHORT { a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b) } else { long_dot(a, b) }
+}
+
+#[inline(never)]
+fn long_dot(a: &[f64], b: &[f64]) -> f64 {
     struct Dot<'a>(&'a [f64], &'a [f64]);
     impl WithSimd for Dot<'_> {
         type Output = f64;
@@ -16,7 +21,7 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
             dot_with(simd, self.0, self.1)
         }
     }
-    if a.len() < SHORT { a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b) } else { Arch::new().dispatch(Dot(a, b)) }
+    Arch::new().dispatch(Dot(a, b))
 }
 
 /// y += scale * x.

@@ -49,7 +49,17 @@ pub(crate) fn add_outer(matrix: &mut [f64], size: usize, stride: usize, factor: 
                 for entry in target.iter_mut() {
                     *entry *= factor;
                 }
-                for (weight, row) in weights.iter().zip(rows.chunks(size)) {
+                // Two terms at a time halve the stores.
+                let (pairs, odd) = weights.as_chunks::<2>();
+                for ([first, second], both) in pairs.iter().zip(rows.chunks(2 * size)) {
+                    let (one, other) = both.split_at(size);
+                    let (first, second) = (factor * first * one[at], factor * second * other[at]);
+                    for ((entry, one), other) in target.iter_mut().zip(one).zip(other) {
+                        *entry += first * one + second * other;
+                    }
+                }
+                if let [weight] = odd {
+                    let row = &rows[2 * pairs.len() * size..];
                     axpy_with(simd, factor * weight * row[at], row, target);
                 }
             }

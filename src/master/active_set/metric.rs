@@ -17,11 +17,21 @@ pub(super) struct Metric {
     dense: Vec<f64>,
     weights: Vec<f64>,
     directions: Vec<f64>,
+    /// A vector whose image is known, or none, and that image.
+    known: Vec<f64>,
+    image: Vec<f64>,
 }
 
 impl Default for Metric {
     fn default() -> Self {
-        Self { scale: 1.0, dense: Vec::new(), weights: Vec::new(), directions: Vec::new() }
+        Self {
+            scale: 1.0,
+            dense: Vec::new(),
+            weights: Vec::new(),
+            directions: Vec::new(),
+            known: Vec::new(),
+            image: Vec::new(),
+        }
     }
 }
 
@@ -44,7 +54,9 @@ impl Metric {
 
     /// Sets `image` to `factor` W `vector`.
     pub fn apply(&self, factor: f64, vector: &[f64], image: &mut [f64]) {
-        if self.dense.is_empty() {
+        if vector == self.known {
+            return image.iter_mut().zip(&self.image).for_each(|(entry, known)| *entry = factor * known);
+        } else if self.dense.is_empty() {
             image.copy_from_slice(vector);
         } else {
             multiply(&self.dense, vector, image);
@@ -53,8 +65,15 @@ impl Metric {
         image.iter_mut().for_each(|entry| *entry *= factor * self.scale);
     }
 
+    /// Keeps a vector's image until the next term, which saves a pass when that vector becomes a cut's row.
+    pub fn remember(&mut self, vector: &[f64], image: &[f64]) {
+        vector.clone_into(&mut self.known);
+        image.clone_into(&mut self.image);
+    }
+
     /// W += weight u u'.
     pub fn add(&mut self, weight: f64, direction: &[f64]) {
+        self.known.clear();
         self.weights.push(weight / self.scale);
         self.directions.extend_from_slice(direction);
     }
@@ -62,7 +81,8 @@ impl Metric {
     /// W *= factor.
     pub fn rescale(&mut self, factor: f64, dimension: usize) {
         self.scale *= factor;
-        let cheap_terms = if self.dense.is_empty() { dimension / 2 } else { dimension / 16 };
+        self.image.iter_mut().for_each(|entry| *entry *= factor);
+        let cheap_terms = if self.dense.is_empty() { dimension } else { dimension / 8 };
         if dimension > DENSE || self.weights.len() <= cheap_terms {
             return;
         }

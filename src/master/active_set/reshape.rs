@@ -61,8 +61,10 @@ impl ActiveSet {
         // The jump of the objective's slope, so the rows' share of the aggregate is put back.
         jump.clear();
         jump.extend(slope.iter().zip(&self.aggregate).map(|(slope, aggregate)| slope - aggregate));
+        let mut has_rows = false;
         for slot in self.set.slots.iter().filter(|slot| slot.weight != 0.0 && !matches!(slot.role, Role::Cut(_))) {
             planes[slot.plane].slope.add_to(slot.weight, jump);
+            has_rows = true;
         }
         image.resize(jump.len(), 0.0);
         self.set.gram.metric.apply(1.0, jump, image);
@@ -77,6 +79,12 @@ impl ActiveSet {
         axpy(shift, image, &mut self.step);
         axpy(shift, along, &mut self.products);
         self.set.gram.metric.add(weight, image);
+        if !has_rows {
+            // W slope = W jump + W z, and the step is -t W z.
+            let (kept, inverse) = ((-by).exp(), step_size.recip());
+            image.iter_mut().zip(&self.step).for_each(|(entry, d)| *entry = kept * *entry - inverse * d);
+            self.set.gram.metric.remember(slope, image);
+        }
         self.scratch.weights.push(weight);
         self.scratch.along.extend(self.set.slots.iter().map(|slot| self.scratch.levels[slot.plane]));
         -by

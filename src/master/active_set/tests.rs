@@ -190,6 +190,7 @@ fn a_reshaped_solver_agrees_with_one_that_recomputes_its_products() {
             solver.solve(&sub, &mut proposal).unwrap();
             let (mut fresh, mut expected) = (solver.clone(), proposal.clone());
             fresh.forget();
+            fresh.set.gram.metric.remember(&[], &[]);
             fresh.solve(&sub, &mut expected).unwrap();
             assert!(
                 crate::linalg::distance(&proposal.step, &expected.step) <= 1e-3 * norm(&expected.step) + 1e-4,
@@ -197,7 +198,8 @@ fn a_reshaped_solver_agrees_with_one_that_recomputes_its_products() {
             );
             reshaped |= !solver.set.gram.metric.is_identity();
             draw.add(Role::Cut(0));
-            let slope = draw.vector();
+            let mut slope = vec![0.0; dimension];
+            draw.planes[draw.planes.len() - 1].slope.add_to(1.0, &mut slope);
             solver.reshape(&draw.planes, &slope, super::Lesson { stretch: 0.3, squeeze: 0.7 });
         }
         assert!(reshaped, "seed {seed}");
