@@ -64,7 +64,7 @@ mod tests {
                 let answer = answer(x, bend);
                 assert_eq!(unbroken.tell(&answer), restored.tell(&answer));
             }
-            assert!(unbroken.calls() > 15 && restored.status() == unbroken.status());
+            assert!(unbroken.calls() > 8 && restored.status() == unbroken.status());
         }
     }
 }

@@ -26,8 +26,6 @@ const WORTH_A_STEP: f64 = 0.1;
 const FADING: f64 = 0.8;
 /// Without a proof, at most this share of the slopes may be left in the aggregate.
 const BALANCED: f64 = 0.02;
-/// An aggregate slope this far below its terms is their rounding.
-const CANCELLED: f64 = 1e-13;
 
 pub(super) enum Verdict {
     /// The bundle's proposal is a point to evaluate.
@@ -116,7 +114,12 @@ impl Verifier {
             verdict = self.search(core, claim, own.step_size, required, true)?;
         }
         let descends = !may_probe && self.streak == 0 && own.predicted > WORTH_A_STEP * claim.tolerance;
-        Ok(if descends && matches!(verdict, Verdict::Probe(_)) { Verdict::Descend } else { verdict })
+        // With merged cuts, that step would undo what the probes have built.
+        Ok(if descends && !core.bundle.has_merged && matches!(verdict, Verdict::Probe(_)) {
+            Verdict::Descend
+        } else {
+            verdict
+        })
     }
 
     /// Raises the step size until there is a verdict.
@@ -131,6 +134,8 @@ impl Verifier {
         let longest = 10.0 * if self.reach > 0.0 { self.reach } else { norm(&core.centre.x).max(1.0) };
         // With noise the model starts above the value, and a probe must get below both (Kiwiel's noise attenuation).
         let depth = (PROBE_DEPTH * claim.tolerance * 4_f64.powi(self.streak.min(8))).max(core.noise());
+        // A zero subgradient is a proof by itself, and leaves no terms to measure the aggregate's rounding by.
+        let is_level = core.centre.feasible && core.centre.slope.iter().all(|&slope| slope == 0.0);
         let mut evidence: Option<(Proposal, Forecast, f64)> = None;
         let mut step_size = own_step;
         for _ in 0..60 {
@@ -153,7 +158,7 @@ impl Verifier {
                 {
                     return Ok(Verdict::Probe(forecast));
                 }
-            } else if slope <= CANCELLED * core.mass {
+            } else if slope <= core.cancellation() * core.mass || is_level {
                 return Ok(Verdict::Settled { promise, proved: true });
             } else if !may_probe && step_size >= required {
                 return Ok(Verdict::Settled { promise, proved: false });

@@ -68,7 +68,10 @@ fn a_nonconvex_function_is_named() {
         (f, x.iter().map(|x| 2.0 * x - 9.0 * (3.0 * x).sin()).collect())
     };
     for method in GENERAL {
-        assert_diagnosed(&Case::new(Box::new(ripples), [9.0, -6.5, 4.2], f64::NAN).with_method(method), "nonconvex");
+        for shift in 0..10 {
+            let start = [9.0, -6.5, 4.2].map(|x| x + 0.3 * f64::from(shift));
+            assert_diagnosed(&Case::new(Box::new(ripples), start, f64::NAN).with_method(method), "nonconvex");
+        }
     }
 }
 

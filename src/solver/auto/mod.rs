@@ -160,7 +160,7 @@ impl Stepper for Auto {
                 self.pace.null(outcome)
             }
             self.revise_units(core, seen);
-        } else if !is_noise {
+        } else if !is_noise && forecast.predicted > core.tolerance() {
             self.pace.null(outcome);
         }
         if is_serious { Step::Serious } else { Step::Null }

@@ -4,6 +4,7 @@ mod guesses;
 mod observe;
 mod projection;
 mod units;
+mod witnesses;
 
 use serde::{Deserialize, Serialize};
 
@@ -63,6 +64,7 @@ pub(super) struct Core {
     along: Vec<f64>,
     /// How far the step to the last evaluated point is from `shift`.
     drift: f64,
+    witnesses: witnesses::Witnesses,
     #[serde(skip)]
     scratch: observe::Scratch,
     #[serde(skip)]
@@ -86,6 +88,7 @@ impl Core {
             shift: Vec::new(),
             along: Vec::new(),
             drift: 0.0,
+            witnesses: witnesses::Witnesses::default(),
             scratch: observe::Scratch::default(),
             passes: Passes::default(),
             centre,
@@ -191,6 +194,12 @@ impl Core {
         self.raise_penalties();
         let predicted = predicted + (self.merit(&self.centre) - self.centre.f);
         Ok(Forecast { predicted, step_size, length, paper_stop: false })
+    }
+
+    /// The share of `mass` below which the aggregate slope of the last `solve` is rounding. An interior-point solver
+    /// leaves no products, and fewer digits.
+    pub fn cancellation(&self) -> f64 {
+        if self.along.is_empty() { 1e-10 } else { 1e-13 }
     }
 
     /// Writes the centre plus the proposal's step, exactly on the bounds that hold it.

@@ -52,6 +52,11 @@ impl Core {
         self.measure_step(&point.x);
         let sizes = (norm(&self.shift), norm(&point.x));
         self.test_old_cuts(point, sizes);
+        if let ([part], Some(value)) = (&point.parts[..], values.clone().next())
+            && let Some(found) = self.witnesses.hear(point, point.f - (part - self.setting.sign * value.cut.f))
+        {
+            self.scratch.note(found, norm(&point.slope) * sizes.1);
+        }
         self.scratch.starts.clear();
         for (component, value) in (0..).zip(values) {
             self.scratch.starts.push(self.bundle.planes.len());
