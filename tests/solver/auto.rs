@@ -30,6 +30,17 @@ fn mixed_units_cost_few_calls() {
     }
 }
 
+/// A step that is too long for one variable meets slopes of 1e60, which look like units.
+#[test]
+fn exponentials_in_mixed_units_are_solved() {
+    let mut random = fastrand::Rng::with_seed(2);
+    for seed in 0..12 {
+        let case = family("chained_cb3", seed);
+        let units = case.problem.x0.iter().map(|_| 10_f64.powf(3.0 * random.f64() - 1.5)).collect();
+        solved(&case.in_units(units).with_tolerance(1e-3), 3e-3);
+    }
+}
+
 /// Huber's function is a quadratic only near 0, so a piece fitted there is far too high at the optimum.
 #[test]
 fn a_piece_that_ends_misleads_neither_the_stop_nor_the_certificate() {

@@ -116,7 +116,7 @@ impl Pace {
         self.null_steps = self.null_steps.saturating_add(1);
         let (error, streak) = ((seen.gain + seen.end_slope).max(0.0), f64::from(self.null_steps.min(10)));
         let usual = (NULL + NULL_STREAK * streak.ln() + ERROR * (error.min(2.0) - 0.8)).min(0.0);
-        let far = FAR * error.max(1.0).ln().min(6.0) + if streak >= 4.0 && error > 1.0 { STILL_FAR } else { 0.0 };
+        let far = FAR * error.max(1.0).ln().min(50.0) + if streak >= 4.0 && error > 1.0 { STILL_FAR } else { 0.0 };
         self.scale((usual * self.haste + far * self.haste.min(1.0).sqrt()).exp());
     }
 }

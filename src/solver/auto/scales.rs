@@ -108,14 +108,17 @@ impl Scales {
             is_behind |= *unit > GROWTH * old(at);
             *unit = unit.min(GROWTH * old(at));
         }
-        let step_factor = total / variables.map(|at| weighed(at, units[at])).sum::<f64>();
+        let shrinkage = total / variables.map(|at| weighed(at, units[at])).sum::<f64>();
+        // Making up for smaller units must not lengthen any variable's steps by more than a larger unit could.
+        let step_factor =
+            units.iter().enumerate().map(|(at, unit)| (GROWTH * old(at) / unit).powi(2)).fold(shrinkage, f64::min);
         if is_behind {
             self.next_revision = self.answers + 3;
         }
-        if !step_factor.is_normal() || (units.len() > LARGE && !is_mixed && belief < 0.5 && present.is_empty()) {
+        if !shrinkage.is_normal() || (units.len() > LARGE && !is_mixed && belief < 0.5 && present.is_empty()) {
             return None;
         }
-        self.squares.iter_mut().for_each(|sum| *sum *= step_factor);
+        self.squares.iter_mut().for_each(|sum| *sum *= shrinkage);
         Some(Revision { units, step_factor, is_mixed })
     }
 }
