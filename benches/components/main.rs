@@ -44,7 +44,8 @@ fn measure_apart(sizes: [usize; 3]) -> Vec<f64> {
 }
 
 fn compare_with_clarabel() {
-    let case = sparse_maxima(1000, 1000, 1000);
+    // The steps of `auto` solve the master in other units, so their values could not be compared.
+    let case = sparse_maxima(1000, 1000, 1000).with_method(cutplane::Method::Proximal);
     let (mut run, mut ours, mut theirs, mut steps) = (Run::new(&case), 0.0, 0.0, 0);
     while run.step(&case) && run.solver.request().is_some() {
         // Every fourth step, to keep the benchmark short.

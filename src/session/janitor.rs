@@ -10,7 +10,7 @@ use super::{Result, Session, Sessions, Status};
 use crate::store::{HIDDEN, now};
 
 /// Past this many sessions in memory, the least recently used leave however short their rest.
-pub(super) const MOST_RESIDENT: usize = 2048;
+pub(super) const MOST_RESIDENT: usize = 1280;
 /// While sessions hold less than this in all, they stay for the whole `--idle-time`.
 const COMFORTABLE_BYTES: usize = 32 << 20;
 /// Above that, a session stays for a second and one more for each so many bytes, as larger ones are slower to load.

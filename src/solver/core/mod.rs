@@ -1,6 +1,7 @@
 //! What all methods share: the centre, the bundle around it, and the proximal subproblem on both.
 
 mod guesses;
+mod learned;
 mod observe;
 mod projection;
 mod units;
@@ -14,7 +15,7 @@ use super::bundle::{Bundle, Capacity, Origin};
 use super::point::Point;
 use super::setting::Setting;
 use crate::linalg::{distance, norm, slopes_along};
-use crate::master::{Failure, Lesson, Passes, Role, Subproblem};
+use crate::master::{Failure, Passes, Role, Subproblem};
 
 /// What a subproblem says of its trial point.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -141,34 +142,6 @@ impl Core {
     /// Solves the proximal subproblem into `bundle.proposal`.
     pub fn solve(&mut self, step_size: f64) -> Result<Forecast, Failure> {
         self.solve_by(false, step_size)
-    }
-
-    /// The same in the learned metric. The forecast is that of a plain step with the same length and decrease.
-    pub fn solve_learned(&mut self, step_size: f64) -> Result<Forecast, Failure> {
-        let forecast = self.solve_by(true, step_size)?;
-        let length = self.bundle.master.length(&self.bundle.proposal.step);
-        let plain = step_size * (length / forecast.length).powi(2);
-        self.step_size = if plain.is_normal() { plain } else { step_size };
-        Ok(Forecast { step_size: self.step_size, length, ..forecast })
-    }
-
-    /// Gives the learned metric new units, which must not be empty.
-    pub fn set_learned_units(&mut self, units: Vec<f64>) {
-        let Bundle { planes, learned, .. } = &mut self.bundle;
-        learned.set_units(units);
-        learned.raise_walls(&subproblem(&self.setting, &self.centre, planes, self.step_size));
-    }
-
-    /// Teaches the learned metric what its last step, which ended at this point, has shown.
-    pub fn reshape(&mut self, point: &Point, lesson: Lesson) {
-        if self.has_room_for(self.bundle.learned.metric_bytes()) {
-            self.bundle.learned.reshape(&self.bundle.planes, &point.slope, lesson);
-        }
-    }
-
-    /// Whether something learned, of this size, is small beside the memory that the bundle may have.
-    pub fn has_room_for(&self, bytes: usize) -> bool {
-        bytes < self.bundle.capacity.max_bytes / 8
     }
 
     /// The distance from the centre of the point just observed, in the plain metric's units.
