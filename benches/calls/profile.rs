@@ -44,6 +44,10 @@ pub fn draw(path: &str, counts: &BTreeMap<&str, Vec<f64>>) -> Result<(), Box<dyn
         chart.draw_series(LineSeries::new(line, style))?.label(solver).legend(key);
     }
     let mut legend = chart.configure_series_labels();
-    legend.position(SeriesLabelPosition::LowerRight).label_font(("sans-serif", 15)).background_style(WHITE.mix(0.7)).draw()?;
+    legend
+        .position(SeriesLabelPosition::LowerRight)
+        .label_font(("sans-serif", 15))
+        .background_style(WHITE.mix(0.7))
+        .draw()?;
     Ok(page.present()?)
 }

@@ -15,6 +15,8 @@ pub(super) struct Point {
     pub part_errors: Vec<f64>,
     /// A subgradient of the whole objective.
     pub slope: Vec<f64>,
+    /// Whether other cuts have raised the value, so that the cut with this slope passes below it.
+    pub is_lifted: bool,
     /// The value and a subgradient of each oracle constraint.
     pub constraints: Vec<f64>,
     pub constraint_slopes: Vec<Vector>,
@@ -37,7 +39,7 @@ impl Point {
         self.constraints.clone_from(&other.constraints);
         self.constraint_slopes.clone_from(&other.constraint_slopes);
         (self.f, self.error, self.violation, self.feasible) = (other.f, other.error, other.violation, other.feasible);
-        (self.request, self.serial) = (other.request, other.serial);
+        (self.request, self.serial, self.is_lifted) = (other.request, other.serial, other.is_lifted);
     }
 
     /// Moves part of a component's error into its value.
@@ -45,6 +47,7 @@ impl Point {
         self.parts[component] += by;
         self.part_errors[component] -= by;
         self.f += by;
+        self.is_lifted |= by > 0.0;
         self.error = (self.error - by).max(0.0);
     }
 

@@ -110,8 +110,15 @@ impl Verifier {
         let required = WEAKENING * if suitable > 0.0 { suitable } else { own.step_size };
         let mut verdict = self.search(core, claim, own.step_size, required, may_probe)?;
         let balanced = BALANCED.max(2.0 * core.setting.problem.stop.tolerance.sqrt());
-        if matches!(verdict, Verdict::Settled { proved: false, .. }) && !may_probe && core.imbalance() > balanced {
+        let is_unsound = |verdict: &Verdict, core: &Core| {
+            matches!(verdict, Verdict::Settled { proved: false, .. }) && core.imbalance() > balanced
+        };
+        if !may_probe && is_unsound(&verdict, core) {
             verdict = self.search(core, claim, own.step_size, required, true)?;
+        }
+        // The subproblem gave out before it found a probe.
+        if is_unsound(&verdict, core) {
+            return Err(Failure::Numerical);
         }
         let descends = !may_probe && self.streak == 0 && own.predicted > WORTH_A_STEP * claim.tolerance;
         // With merged cuts, that step would undo what the probes have built.
@@ -135,7 +142,8 @@ impl Verifier {
         // With noise the model starts above the value, and a probe must get below both (Kiwiel's noise attenuation).
         let depth = (PROBE_DEPTH * claim.tolerance * 4_f64.powi(self.streak.min(8))).max(core.noise());
         // A zero subgradient is a proof by itself, and leaves no terms to measure the aggregate's rounding by.
-        let is_level = core.centre.feasible && core.centre.slope.iter().all(|&slope| slope == 0.0);
+        let is_level =
+            core.centre.feasible && !core.centre.is_lifted && core.centre.slope.iter().all(|&slope| slope == 0.0);
         let mut evidence: Option<(Proposal, Forecast, f64)> = None;
         let mut step_size = own_step;
         for _ in 0..60 {

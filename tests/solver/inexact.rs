@@ -85,3 +85,17 @@ fn further_cuts_save_calls() {
         assert!(3 * solved(&generous.with_method(method), 1e-6).calls() < plain);
     }
 }
+
+#[test]
+fn a_flat_cut_below_the_value_proves_nothing() {
+    for method in GENERAL {
+        let case = crate::scalar(|x| (1e-5 * x.abs(), 1e-5 * x.signum()), 1e5, 0.0).with_method(method);
+        let case = map_values(case, |_, value| {
+            let exact = std::mem::replace(&mut value.cut, Cut::new(0.0, vec![0.0]));
+            (value.error, value.cuts) = (exact.f, vec![exact]);
+        });
+        let run = case.run();
+        assert_eq!(run.solver.status(), Status::Converged);
+        assert!(run.solver.solution().x.unwrap()[0].abs() < 0.2);
+    }
+}

@@ -89,7 +89,7 @@ impl Auto {
 
     fn revise_units(&mut self, core: &mut Core, seen: &Point) {
         // Units take a copy of the bundle.
-        if core.bundle.learned.units().is_empty() && !core.has_room_for(core.bundle.bytes() / 2) {
+        if core.bundle.learned.units().is_empty() && !core.has_room_for(core.bundle.plane_bytes() / 2) {
             return;
         }
         if let Some(revision) = self.scales.learn(seen, core.bundle.learned.units()) {

@@ -104,6 +104,11 @@ impl Bundle {
         self.planes.len() - self.stated
     }
 
+    /// Unlike `bytes`, this is the same after a restore, and so may decide a step.
+    pub fn plane_bytes(&self) -> usize {
+        self.bytes
+    }
+
     pub fn bytes(&self) -> usize {
         self.bytes + self.master.bytes() + self.learned.bytes()
     }

@@ -49,7 +49,7 @@ impl Core {
         let (count, before) = (self.bundle.planes.len(), (self.step_size, self.mass));
         let mut proven = std::mem::take(&mut self.scratch.proven);
         proven.copy_from(&self.bundle.proposal);
-        let mut refined = None;
+        let (mut refined, penalties) = (None, self.penalties.clone());
         self.bundle.learned.set_optional(true);
         for _ in 0..ROUNDS {
             if !self.add_tangents(guesses, trial, WORTHWHILE * refined.unwrap_or(plain).predicted) {
@@ -65,6 +65,9 @@ impl Core {
             self.trial_point(trial);
         }
         self.bundle.learned.set_optional(false);
+        if refined.is_none() {
+            self.penalties = penalties;
+        }
         (count..self.bundle.planes.len()).rev().for_each(|index| self.bundle.swap_remove(index));
         self.along.truncate(count);
         self.bundle.proposal.weights.clone_from(&proven.weights);

@@ -77,6 +77,7 @@ impl Core {
 
     fn read_values<'a>(&self, point: &mut Point, values: impl Iterator<Item = &'a Value>, constraints: &[Cut]) {
         let sign = self.setting.sign;
+        point.is_lifted = false;
         point.parts.clear();
         point.part_errors.clear();
         point.slope.clear();
@@ -86,6 +87,7 @@ impl Core {
         for value in values {
             let highest = value.cuts.iter().map(|cut| sign * cut.f).fold(sign * value.cut.f, f64::max);
             let lift = (highest - sign * value.cut.f).min(value.error);
+            point.is_lifted |= lift > 0.0;
             point.parts.push(sign * value.cut.f + lift);
             point.part_errors.push(value.error - lift);
             value.cut.g.add_to(sign, &mut point.slope);
