@@ -42,6 +42,10 @@ impl Point {
         (self.request, self.serial, self.is_lifted) = (other.request, other.serial, other.is_lifted);
     }
 
+    pub fn is_sum(&self) -> bool {
+        self.parts.len() > 1
+    }
+
     /// Moves part of a component's error into its value.
     pub fn lift(&mut self, component: usize, by: f64) {
         self.parts[component] += by;

@@ -25,12 +25,14 @@ use crate::model::{InputError, Problem, Step};
 /// The share of the predicted decrease that makes a step serious.
 const DESCENT: f64 = 0.015;
 /// The subproblem's solution is a corner of the model, where the model is most wrong. So only this share of the step is
-/// taken, unless the last one gained `TRUSTED` of its prediction.
+/// taken, unless the last one gained `TRUSTED` of its prediction. A model per component is good enough at its corners.
 const SHARE: f64 = 0.65;
 const TRUSTED: f64 = 0.75;
 /// The lessons of a serious and of a null step.
 const SERIOUS: Lesson = Lesson { stretch: 0.6, squeeze: 1.1 };
 const NULL: Lesson = Lesson { stretch: 0.3, squeeze: 1.1 };
+/// In a sum the slope jumps at the kinks of many components at once, and the squeeze across them is this much milder.
+const SUM_SQUEEZE: f64 = 0.6;
 /// A prediction within this many tolerances is near the stop.
 const NEAR: f64 = 3.0;
 /// There the step size is raised to keep the prediction above the tolerance, until this many steps in a row gain little.
@@ -84,7 +86,8 @@ impl Auto {
     /// Teaches the metric. In few variables one direction is a large part of it, so the lesson is milder.
     fn reshape(core: &mut Core, seen: &Point, lesson: Lesson) {
         let share = seen.x.len() as f64 / (seen.x.len() as f64 + 1.5);
-        core.reshape(seen, Lesson { stretch: share * lesson.stretch, squeeze: share * lesson.squeeze });
+        let squeeze = lesson.squeeze * if seen.is_sum() { SUM_SQUEEZE } else { 1.0 };
+        core.reshape(seen, Lesson { stretch: share * lesson.stretch, squeeze: share * squeeze });
     }
 
     fn revise_units(&mut self, core: &mut Core, seen: &Point) {
@@ -132,7 +135,7 @@ impl Stepper for Auto {
             leverage: 1.0 - forecast.error() / forecast.predicted,
         };
         let is_serious = decrease > 0.0 && outcome.gain >= DESCENT;
-        self.is_trusted = outcome.gain > TRUSTED;
+        self.is_trusted = outcome.gain > TRUSTED || seen.is_sum();
         if is_serious && decrease > core.tolerance() {
             self.futile_steps = 0;
         } else if forecast.predicted < NEAR * core.tolerance() {
