@@ -3,7 +3,7 @@
 use pulp::{Arch, Simd, WithSimd};
 
 /// Below this length, choosing an instruction set costs more than it saves.
-const SHORT: usize = 12;
+pub(super) const SHORT: usize = 12;
 
 /// The inner product.
 #[inline(always)]
@@ -50,13 +50,14 @@ pub(crate) fn norm(a: &[f64]) -> f64 {
 
 /// The Euclidean norm of a - b.
 pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
-    let mut lanes = [0.0; 8];
-    for (a, b) in a.chunks(8).zip(b.chunks(8)) {
+    let length = a.len().min(b.len());
+    let ((a, a_tail), (b, b_tail), mut lanes) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>(), [0.0; 4]);
+    for (a, b) in a.iter().zip(b) {
         for ((sum, a), b) in lanes.iter_mut().zip(a).zip(b) {
             *sum += (a - b) * (a - b);
         }
     }
-    lanes.iter().sum::<f64>().sqrt()
+    a_tail.iter().zip(b_tail).fold(lanes.iter().sum::<f64>(), |sum, (a, b)| sum + (a - b) * (a - b)).sqrt()
 }
 
 /// The products of two slopes with the step from one point to another, all of one length.

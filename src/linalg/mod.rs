@@ -10,5 +10,5 @@ pub(crate) mod stored;
 pub(crate) use dense::{Dense, safe_pivot};
 pub(crate) use factor::Factor;
 pub(crate) use kernels::{axpy, distance, dot, norm, slopes_along};
-pub(crate) use rows::{add_outer, add_projections, multiply};
+pub(crate) use rows::{add_combination, add_outer, add_projections, multiply};
 pub(crate) use square::Square;

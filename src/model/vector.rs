@@ -38,6 +38,11 @@ impl Vector {
         }
     }
 
+    /// The entries from a position on, if the vector is dense.
+    pub(crate) fn dense_from(&self, start: usize) -> Option<&[f64]> {
+        if let Self::Dense(values) = self { Some(&values[start..]) } else { None }
+    }
+
     /// The stored entries as (position, value).
     pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, f64)> + Clone + '_ {
         let indices = match self {

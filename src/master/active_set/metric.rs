@@ -59,7 +59,7 @@ impl Metric {
         } else if self.dense.is_empty() {
             image.copy_from_slice(vector);
         } else {
-            multiply(&self.dense, vector, image);
+            multiply(|row| Some(&self.dense[row * vector.len()..]), vector, image);
         }
         add_projections(&self.weights, &self.directions, vector, image);
         image.iter_mut().for_each(|entry| *entry *= factor * self.scale);

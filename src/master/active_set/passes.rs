@@ -3,7 +3,9 @@
 
 use rayon::prelude::*;
 
+use crate::linalg::{add_combination, multiply};
 use crate::master::{Plane, Subproblem};
+use crate::model::Vector;
 
 /// Small enough that a block of every plane stays in cache between the two uses that `step` makes of it.
 const BLOCK: usize = 2048;
@@ -29,7 +31,7 @@ impl Passes {
     /// Sets `products[k]` to the inner product of `plane(k)` with `vector`.
     pub fn products<'a>(&mut self, plane: impl Fn(usize) -> &'a Plane + Sync, vector: &[f64], products: &mut [f64]) {
         let run = |(index, (block, sums)): (usize, (&[f64], &mut [f64]))| {
-            sums.iter_mut().enumerate().for_each(|(k, sum)| *sum = plane(k).slope.dot_block(index * BLOCK, block));
+            block_products(&plane, index * BLOCK, block, sums);
         };
         let count = products.len();
         if vector.len() <= BLOCK || count == 0 {
@@ -67,9 +69,9 @@ impl Passes {
                     terms
                 }
             };
-            terms.iter().for_each(|&(plane, weight)| sub.planes[plane].slope.add_to_block(weight, start, z));
+            add_terms(sub.planes, terms, start, z);
             bounded_step(sub, start, z, d);
-            sums.iter_mut().zip(sub.planes).for_each(|(sum, plane)| *sum = plane.slope.dot_block(start, d));
+            block_products(|at| &sub.planes[at], start, d, sums);
         };
         let count = products.len();
         if z.len() <= BLOCK || count == 0 {
@@ -90,6 +92,25 @@ impl Passes {
         for block in self.partial.chunks(sums.len()) {
             sums.iter_mut().zip(block).for_each(|(sum, part)| *sum += part);
         }
+    }
+}
+
+/// The planes' products with a block of a vector that begins at `start`.
+fn block_products<'a>(plane: impl Fn(usize) -> &'a Plane, start: usize, block: &[f64], products: &mut [f64]) {
+    multiply(|at| plane(at).slope.dense_from(start), block, products);
+    for (at, product) in products.iter_mut().enumerate() {
+        if let slope @ Vector::Sparse { .. } = &plane(at).slope {
+            *product = slope.dot_block(start, block);
+        }
+    }
+}
+
+/// Adds the (plane, weight) terms to a block of a vector that begins at `start`.
+fn add_terms(planes: &[Plane], terms: &[(usize, f64)], start: usize, block: &mut [f64]) {
+    let terms = terms.iter().map(|&(plane, weight)| (weight, &planes[plane].slope));
+    add_combination(terms.clone().filter_map(|(weight, slope)| Some((weight, slope.dense_from(start)?))), block);
+    for (weight, slope) in terms.filter(|(_, slope)| matches!(slope, Vector::Sparse { .. })) {
+        slope.add_to_block(weight, start, block);
     }
 }
 
