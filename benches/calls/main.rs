@@ -1,6 +1,6 @@
 //! Oracle calls of `auto`: against the peers' published counts, and on seeded families against `proximal`.
 //!
-//! `cargo bench --no-default-features --bench calls [-- peers | families]`
+//! `cargo bench --no-default-features --bench calls [-- peers | families | sums]`
 
 #[path = "../../tests/problems/mod.rs"]
 mod problems;
@@ -19,7 +19,9 @@ fn geometric_mean(values: impl IntoIterator<Item = f64>) -> f64 {
 
 fn main() {
     let chosen: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    for (part, print) in [("peers", peers::print as fn()), ("families", families::print)] {
+    for (part, print) in
+        [("peers", peers::print as fn()), ("families", families::print), ("sums", families::print_sums)]
+    {
         if chosen.is_empty() || chosen.iter().any(|word| word == part) {
             print();
         }

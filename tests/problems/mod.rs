@@ -22,7 +22,7 @@ mod semidefinite;
 
 pub use case::Case;
 pub use conic::ALVAREZ_LOPEZ;
-pub use families::{Draw, FAMILIES, Family, family};
+pub use families::{Draw, FAMILIES, Family, SUMS, family};
 pub use lagrangian::SetCover;
 pub use run::Run;
 

@@ -1,9 +1,9 @@
 //! Components, and primal recovery.
 
-use cutplane::{Answer, OptionValue, Part, Problem, Value};
+use cutplane::{Answer, Method, OptionValue, Part, Problem, Value};
 
 use crate::problems::function::{dense, dot, sign, sparse};
-use crate::problems::{Case, SetCover, by_name};
+use crate::problems::{Case, SUMS, SetCover, by_name, family};
 use crate::{GENERAL, solved};
 
 /// The sum of |x_i - i|, less x_0 / 2 as a linear term.
@@ -31,6 +31,17 @@ fn a_model_per_component_solves_a_separable_sum_in_few_calls() {
             assert!((dense(primal[0].as_ref().unwrap(), 1)[0] - 0.5).abs() < 1e-4);
         }
     }
+}
+
+#[test]
+fn auto_needs_fewer_calls_than_proximal_on_seeded_sums() {
+    let (mut ours, mut theirs) = (0, 0);
+    for (kind, seed) in SUMS.iter().flat_map(|kind| [(kind, 0), (kind, 1)]) {
+        let case = family(kind.name, seed).with_optimum_found();
+        ours += solved(&case, 2e-6).calls();
+        theirs += solved(&case.with_method(Method::Proximal), 2e-6).calls();
+    }
+    assert!(10 * ours < 9 * theirs, "{ours} against {theirs}");
 }
 
 #[test]

@@ -32,9 +32,9 @@ const BALANCE_RATE: f64 = 0.15;
 /// A prediction below this many times the estimated gap ends haste and raises t, at this rate.
 const AMBITION: f64 = 1.8;
 const AMBITION_RATE: f64 = 0.06;
-/// The origin tells nothing of the size of x. A sum's first step from there is up to this much longer, because a cut per
-/// component soon repairs a step that was too long.
-const BOLDEST: f64 = 100.0;
+/// The origin tells nothing of the size of x. From there a sum's first step is longer by its number of components, up to
+/// this many, because a cut per component soon repairs a step that was too long.
+const BOLDEST: f64 = 10.0;
 
 /// What a trial showed, each as a share of the predicted decrease.
 #[derive(Clone, Copy, Debug)]
@@ -71,7 +71,7 @@ impl Pace {
             let (slope, size) = (norm(&centre.slope), norm(&centre.x).max(1.0));
             let reach = if centre.f == 0.0 { 1.0 } else { centre.f.abs() / slope / size };
             let is_blind = centre.x.iter().all(|&x| x == 0.0);
-            let boldness = if is_blind { (centre.parts.len() as f64).powf(1.5).min(BOLDEST) } else { 1.0 };
+            let boldness = if is_blind { (centre.parts.len() as f64).min(BOLDEST) } else { 1.0 };
             self.step_size = 1.0;
             if slope > 0.0 {
                 self.scale(boldness * size * reach.clamp(1e-2, 1e4).sqrt() / slope);

@@ -25,7 +25,7 @@ pub fn assignment(draw: &mut Draw) -> Case {
     let loads = draw.list(agents, |draw| draw.list(jobs, |draw| draw.whole(1, 100)));
     let costs = loads.iter().map(|row| row.iter().map(|load| 101.0 - load + draw.whole(0, 20)).collect()).collect();
     let capacities = loads.iter().map(|row| (0.8 * row.iter().sum::<f64>() / agents as f64).round()).collect();
-    Assignment { costs, loads, capacities }.dual(f64::NAN).summed()
+    Assignment { costs, loads, capacities }.dual(f64::NAN)
 }
 
 fn distances(from: &[[f64; 2]], to: &[[f64; 2]]) -> Vec<Vec<f64>> {
@@ -39,7 +39,7 @@ pub fn facility(draw: &mut Draw) -> Case {
     let serving = lengths.iter().map(|row| row.iter().zip(&demands).map(|(a, b)| a * b).collect()).collect();
     let typical = draw.magnitude(3.0, 30.0) * customers as f64;
     let opening = draw.list(sites, |draw| (typical * draw.uniform(0.5, 1.5)).round());
-    Facility { opening, serving }.dual(f64::NAN).summed()
+    Facility { opening, serving }.dual(f64::NAN)
 }
 
 pub fn p_median(draw: &mut Draw) -> Case {

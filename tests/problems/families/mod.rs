@@ -4,6 +4,7 @@ mod draw;
 mod duals;
 mod losses;
 mod spectral;
+mod sums;
 
 use super::function::{add_scaled, norm, scaled};
 use super::{Case, academic};
@@ -38,9 +39,9 @@ pub const FAMILIES: &[Family] = &[
     held_out("sum_of_norms", 1e-6, losses::sum_of_norms),
     tuning("set_cover", 1e-4, duals::set_cover),
     held_out("multi_knapsack", 1e-6, duals::multi_knapsack),
-    tuning("assignment", 1e-6, duals::assignment),
+    tuning("assignment", 1e-6, |draw| duals::assignment(draw).summed()),
     held_out("lot_sizing", 1e-4, duals::lot_sizing),
-    tuning("facility", 1e-6, duals::facility),
+    tuning("facility", 1e-6, |draw| duals::facility(draw).summed()),
     held_out("p_median", 1e-6, duals::p_median),
     tuning("held_karp", 1e-4, duals::held_karp_uniform),
     held_out("held_karp_clustered", 1e-4, duals::held_karp_clustered),
@@ -56,11 +57,26 @@ pub const FAMILIES: &[Family] = &[
     held_out("wolfe", 1e-6, |draw| moved(academic::wolfe(), draw)),
 ];
 
-/// One problem of the named family. Its optimum is NaN for the Lagrangian duals and `max_cut`;
+/// Families whose oracles answer each component by itself.
+pub const SUMS: &[Family] = &[
+    tuning("facility_parts", 1e-6, duals::facility),
+    tuning("assignment_parts", 1e-6, duals::assignment),
+    tuning("knapsack_parts", 1e-6, sums::knapsacks),
+    tuning("l1_parts", 1e-6, sums::l1_regression),
+    tuning("hinge_parts", 1e-6, sums::hinge),
+    tuning("norm_parts", 1e-6, sums::norms),
+    tuning("poisson_parts", 1e-6, sums::poisson),
+    tuning("logistic_parts", 1e-6, sums::logistic),
+];
+
+/// One problem of the named family. Its optimum is NaN for the Lagrangian duals, the sums and `max_cut`;
 /// `Case::with_optimum_found` fills it in.
 pub fn family(name: &str, seed: u64) -> Case {
-    let family =
-        FAMILIES.iter().find(|family| family.name == name).unwrap_or_else(|| panic!("no family is named {name}"));
+    let family = FAMILIES
+        .iter()
+        .chain(SUMS)
+        .find(|family| family.name == name)
+        .unwrap_or_else(|| panic!("no family is named {name}"));
     let mut draw = Draw::new(name, seed);
     let (f_scale, x_scale) = (draw.magnitude(0.1, 1000.0), draw.magnitude(0.03, 30.0));
     Case { name: format!("{name}/{seed}"), ..(family.build)(&mut draw).rescaled(f_scale, x_scale) }
