@@ -71,7 +71,10 @@ impl Auto {
             core.bundle.learned.set_optional(false);
             let Ok(longer) = longer else { return core.solve_learned(self.pace.step_size) };
             self.pace.scale(3.0);
-            forecast = longer;
+            // A step that no longer grows has reached the model's own minimum.
+            if longer.length <= 1.001 * std::mem::replace(&mut forecast, longer).length {
+                break;
+            }
         }
         Ok(forecast)
     }
