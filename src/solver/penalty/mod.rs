@@ -162,7 +162,9 @@ impl Stepper for Penalty {
             }
             self.descent.trial_point(core, trial);
             idle_moves += 1;
-            if idle_moves > MAX_IDLE_MOVES || self.descent.is_stuck || has_domain_cuts(core) {
+            // A line search cannot tell a decrease of ε from the oracle's error.
+            let is_blind = self.epsilon < core.centre.error + core.noise();
+            if idle_moves > MAX_IDLE_MOVES || self.descent.is_stuck || is_blind || has_domain_cuts(core) {
                 self.hand_over(core);
             } else if self.descent.is_finished() {
                 self.end_iteration(core)?;
