@@ -100,6 +100,14 @@ impl Ending {
         Self::new(Status::Failed, message)
     }
 
+    pub fn failed_before_value(reason: &str) -> Self {
+        let message = format!(
+            "The oracle failed repeatedly before any point had a value, so there is none to retreat to. Mend the \
+             oracle and continue the session, or choose a feasible x0. The last reason: {reason}"
+        );
+        Self::new(Status::Failed, message)
+    }
+
     pub fn failed_repeatedly(failures: u32, reason: &str) -> Self {
         let message = format!(
             "The oracle failed {failures} times, also close to the best point, which is kept. Mend the oracle and \

@@ -23,6 +23,8 @@ pub(super) struct Setbacks {
     records: Option<(f64, f64)>,
     /// The least decrease that is still worth pursuing, once rounding has shown itself.
     pub floor: f64,
+    /// The doubt about the centre's value when it was last asked for again.
+    last_doubt: Option<f64>,
 }
 
 impl Setbacks {
@@ -60,6 +62,16 @@ impl Setbacks {
         if self.anchor.is_none_or(|anchor| anchor - best > tolerance) {
             (self.anchor, self.failures, self.calls) = (Some(best), 0, 0);
         }
+    }
+
+    /// Whether to ask again for a centre whose error stands in the way of a stop. Many oracles grow more exact as the
+    /// run goes on. The doubt must halve from one time to the next.
+    pub fn asks_again(&mut self, doubt: f64) -> bool {
+        let is_worthwhile = self.last_doubt.is_none_or(|last| doubt < 0.5 * last);
+        if is_worthwhile {
+            self.last_doubt = Some(doubt);
+        }
+        is_worthwhile
     }
 
     /// Raises the floor when neither f nor the prediction has improved for long, or at once if the step would tell

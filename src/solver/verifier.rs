@@ -5,7 +5,8 @@
 //! *probe*. A probe that keeps its promise resumes the descent, and one that does not adds the cut that was missing.
 //! Surrounding the optimum can take a probe per variable, so after a share of the calls the stop is also accepted if
 //! the model promises nothing at a step size well above any that the function has shown to suit it, and
-//! the cuts' slopes all but cancel in every variable.
+//! the cuts' slopes all but cancel in every variable. Probes that fail on a kink at the centre do not count toward that
+//! share, because a valley may run between any number of such kinks.
 
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +21,10 @@ const WEAKENING: f64 = 10.0;
 /// The probes allowed for a proof: at least, and as a share of the calls.
 const LEAST_PROBES: u32 = 3;
 const PROBE_SHARE: f64 = 0.1;
+/// A probe has met a kink at the centre if its cut's error there is below this share of what the model missed.
+const SHARP: f64 = 0.1;
+/// A step is open if this share of the tolerance is promised by its step size alone.
+const OPEN: f64 = 0.01;
 /// After them, the method takes its own step where that promises this share of the tolerance.
 const WORTH_A_STEP: f64 = 0.1;
 /// What is left of a serious step's claim to be recent after the next.
@@ -84,11 +89,12 @@ impl Verifier {
         }
     }
 
-    /// Takes the share of its promise that a probe kept. True if the descent should go on with its step size.
-    pub fn note_probe(&mut self, share: f64) -> bool {
-        let kept = share >= 0.5;
+    /// Takes a probe's decrease and its cut's error at the centre, as shares of its promise. True if the descent should
+    /// go on with its step size.
+    pub fn note_probe(&mut self, share: f64, error: f64) -> bool {
+        let (kept, is_sharp) = (share >= 0.5, error.abs() < SHARP * (1.0 - share));
         self.streak = if kept { self.streak + 1 } else { 0 };
-        self.failed_probes += u32::from(!kept);
+        self.failed_probes += u32::from(!kept && !is_sharp);
         kept
     }
 
@@ -144,10 +150,13 @@ impl Verifier {
         // A zero subgradient is a proof by itself, and leaves no terms to measure the aggregate's rounding by.
         let is_level =
             core.centre.feasible && !core.centre.is_lifted && core.centre.slope.iter().all(|&slope| slope == 0.0);
+        // A step that only its step size holds back may lead down a valley, and is no evidence while probes are left.
+        let is_open = |shown: &Forecast| may_probe && shown.predicted - shown.error() > OPEN * claim.tolerance;
         let mut evidence: Option<(Proposal, Forecast, f64)> = None;
         let mut step_size = own_step;
         for _ in 0..60 {
-            let suffices = evidence.as_ref().is_some_and(|(_, shown, _)| shown.step_size >= required);
+            let suffices =
+                evidence.as_ref().is_some_and(|(_, shown, _)| shown.step_size >= required && !is_open(shown));
             core.bundle.master.set_optional(suffices);
             let outcome = core.solve(step_size);
             core.bundle.master.set_optional(false);
@@ -185,7 +194,9 @@ impl Verifier {
         // The subproblem gave out, or promised something only beyond the required step size.
         let Some((proposal, shown, promise)) = evidence else { return Err(Failure::Numerical) };
         (core.bundle.proposal, core.step_size) = (proposal, shown.step_size);
-        if shown.step_size >= required {
+        if is_open(&shown) {
+            Ok(Verdict::Probe(shown))
+        } else if shown.step_size >= required {
             Ok(Verdict::Settled { promise, proved: false })
         } else {
             Err(Failure::Numerical)

@@ -43,6 +43,20 @@ fn failure_at_the_start_ends_with_the_reason() {
 }
 
 #[test]
+fn a_failure_on_the_way_into_the_domain_is_retried_once() {
+    let case = scalar(|x| (x, 1.0), 0.0, 1.0);
+    let case = case.map_answers(|x, answer| if x[0] < 1.0 { outside(1.0 - x[0], vec![-1.0]) } else { answer });
+    let broken = scalar(|x| (x, 1.0), 0.0, 1.0).map_answers(|_, _| failed());
+    for (failures, status) in [(1, Status::Converged), (2, Status::Failed)] {
+        let mut run = case.run_until(|run| run.calls() == 1);
+        (0..failures).for_each(|_| assert!(run.step(&broken)));
+        while run.step(&case) {}
+        assert_eq!((run.solver.status(), &run.points[1]), (status, &run.points[2]));
+        assert_eq!(run.solver.message().unwrap().contains("before any point had a value"), failures == 2);
+    }
+}
+
+#[test]
 fn repeated_failure_ends_with_the_best_point_and_can_be_continued() {
     for method in GENERAL {
         let (healthy, broken) =

@@ -1,8 +1,8 @@
 //! `converged` means within about the tolerance of the optimum, whatever the units.
 
-use cutplane::Status;
+use cutplane::{Answer, Part, Problem, Status, Value};
 
-use crate::problems::function::sign;
+use crate::problems::function::{axis, sign};
 use crate::problems::{Case, by_name, family};
 use crate::{GENERAL, scalar, solved};
 
@@ -12,6 +12,49 @@ fn a_far_minimum_of_a_flat_function_is_reached() {
         for distance in [1e6, 1e9, 1e12] {
             let case = scalar(move |x| ((x - distance).abs() / distance, sign(x - distance) / distance), 0.0, 0.0);
             assert!(solved(&case.with_method(method), 1e-6).calls() < 40);
+        }
+    }
+}
+
+/// Term `at` of stiffness * Σ |x[k] - x[k + 1]| + mean |x - target|, with the targets spread from `far` to twice that.
+/// The start 0 lies on every kink of the first sum, and the way to the optimum runs between them all.
+fn valley_term(x: &[f64], at: usize, stiffness: f64, far: f64) -> (f64, Vec<f64>) {
+    let (n, next) = (x.len() as f64, (at + 1).min(x.len() - 1));
+    let (step, miss) = (x[at] - x[next], x[at] - far * (1.0 + at as f64 / (n - 1.0)));
+    let pull = if step >= 0.0 { stiffness } else { -stiffness };
+    let mut g = axis(x.len(), next, -pull);
+    g[at] += pull + sign(miss) / n;
+    (pull * step + miss.abs() / n, g)
+}
+
+fn valley(n: usize, stiffness: f64, far: f64) -> Case {
+    let mut problem = Problem::new(vec![0.0; n]);
+    problem.components = n;
+    let optimum = (0..n).map(|at| valley_term(&vec![1.5 * far; n], at, stiffness, far).0).sum();
+    Case::from_oracle(problem, optimum, move |x| {
+        let terms = (0..n).map(|at| valley_term(x, at, stiffness, far));
+        Answer::from_parts(terms.map(|(f, g)| Part::Value(Value::new(f, g))).collect())
+    })
+}
+
+#[test]
+fn a_valley_between_many_kinks_at_the_start_is_followed() {
+    for method in GENERAL {
+        for (n, stiffness) in [(40, 10.0), (40, 1000.0), (100, 100.0)] {
+            solved(&valley(n, stiffness, 100.0).summed().with_method(method), 2e-6);
+        }
+    }
+}
+
+/// Its slopes differ by 1e8, so their inner products lose the flat one and a run may stall.
+#[test]
+fn a_valley_too_stiff_for_the_subproblem_never_converges_falsely() {
+    for method in GENERAL {
+        for (n, stiffness) in [(20, 1e7), (50, 1e6), (150, 1e6)] {
+            let case = valley(n, stiffness, 10.0).with_method(method).with_tolerance(1e-3).with_max_calls(300);
+            let run = case.run();
+            let error = run.error_and_violation(&case).0;
+            assert!(run.solver.status() != Status::Converged || error <= 2e-3, "{n} by {method:?}: {error:e}");
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Answers with errors, declared or not.
 
-use cutplane::{Cut, Status};
+use cutplane::{Cut, Evaluation, Solver, Status};
 
 use crate::problems::function::dense;
 use crate::problems::{Case, Run, by_name, family};
@@ -46,6 +46,23 @@ fn declared_errors_keep_the_result_and_its_certificate_true() {
                 run.solver.message()
             );
         }
+    }
+}
+
+#[test]
+fn a_centre_whose_error_bars_the_stop_is_asked_for_again() {
+    for method in GENERAL {
+        let build = || crate::scalar(|x| (10.0 + x, 1.0), 0.0, 10.0).with_lower(0.0).with_method(method);
+        let (exact, loose) = (build(), with_gap(build(), 0.01, true));
+        let known = Evaluation { x: vec![0.0], answer: (loose.oracle)(&[0.0]) };
+        let warm = Run::from_solver(Solver::warm_start(exact.problem.clone(), [known]).unwrap());
+        for mut run in [loose.run_until(|run| run.calls() == 1), warm] {
+            assert_eq!(run.solver.request(), Some(&[0.0][..]));
+            run.step(&exact);
+            assert_eq!((run.solver.status(), run.solver.best_f()), (Status::Converged, Some(10.0)));
+        }
+        let run = loose.run();
+        assert_eq!((run.solver.status(), run.calls()), (Status::Stalled, 2));
     }
 }
 

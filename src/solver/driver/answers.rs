@@ -134,7 +134,7 @@ impl Driver {
             (Purpose::Trial, Some(forecast)) => method.absorb(core, seen, forecast),
             (Purpose::Probe, Some(forecast)) => {
                 let share = decrease / forecast.predicted;
-                let resumes = self.verifier.note_probe(share);
+                let resumes = self.verifier.note_probe(share, share + core.slope_along(seen).1 / forecast.predicted);
                 if share < PROBE_DESCENT || decrease <= 0.0 || !may_move(core, method) {
                     return Step::Check;
                 }
@@ -169,7 +169,12 @@ impl Driver {
     fn back_off(&mut self, reason: &str) {
         let reason: String = reason.chars().take(500).map(|c| if c.is_control() { ' ' } else { c }).collect();
         if !self.core.has_centre() {
-            self.outcome = Some(Ending::failed_start(&reason));
+            // With no point to retreat to, one that the oracle's own cuts have led to is asked for once more.
+            if self.core.bundle.cuts() == 0 {
+                self.outcome = Some(Ending::failed_start(&reason));
+            } else if self.setbacks.note_failure(self.calls) != Ok(false) {
+                self.outcome = Some(Ending::failed_before_value(&reason));
+            }
             return;
         }
         match self.setbacks.note_failure(self.calls) {

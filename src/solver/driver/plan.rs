@@ -18,7 +18,9 @@ impl Driver {
     pub fn begin(&mut self) {
         self.plan();
         // A warm start's cuts are taken on trust, so the oracle is heard at least once.
-        if self.core.has_centre() && self.outcome.as_ref().is_some_and(|end| end.status == Status::Converged) {
+        if self.core.has_centre()
+            && self.outcome.as_ref().is_some_and(|end| matches!(end.status, Status::Converged | Status::Stalled))
+        {
             self.request.clone_from(&self.core.centre.x);
             (self.outcome, self.purpose) = (None, Purpose::Detour);
         }
@@ -81,6 +83,8 @@ impl Driver {
             let floor = self.setbacks.floor;
             if let Some(ending) = self.test_stop(own)? {
                 return Ok(Some(ending));
+            } else if self.purpose == Purpose::Detour {
+                return Ok(None);
             }
             self.core.setting.clamp(&mut self.request);
             if self.setbacks.margin > 0.0 && self.core.project(&mut self.request, self.setbacks.margin).is_ok() {
@@ -103,7 +107,7 @@ impl Driver {
         }
     }
 
-    /// Ends the run, replaces the request by a probe, or leaves the method's trial point alone.
+    /// Ends the run, replaces the request by a probe or by the centre, or leaves the method's trial point alone.
     fn test_stop(&mut self, own: Forecast) -> Result<Option<Ending>, Failure> {
         if self.method.get().defers_stop() {
             return Ok(None);
@@ -138,13 +142,17 @@ impl Driver {
                 (self.forecast, self.purpose) = (Some(forecast), Purpose::Probe);
                 Ok(None)
             }
-            Verdict::Settled { promise, proved } => Ok(Some(if promise.max(0.0) + doubt <= wanted {
-                Ending::converged(proved)
-            } else if doubt > promise.max(rounding) {
-                Ending::inexact(doubt)
+            Verdict::Settled { promise, proved } => Ok(if promise.max(0.0) + doubt <= wanted {
+                Some(Ending::converged(proved))
+            } else if doubt <= promise.max(rounding) {
+                Some(Ending::rounding(promise.max(doubt) / scale))
+            } else if core.centre.error > 0.0 && self.setbacks.asks_again(doubt) {
+                self.request.clone_from(&core.centre.x);
+                self.purpose = Purpose::Detour;
+                None
             } else {
-                Ending::rounding(promise.max(doubt) / scale)
-            })),
+                Some(Ending::inexact(doubt))
+            }),
         }
     }
 }
