@@ -63,7 +63,8 @@ impl Auto {
         let mut forecast = core.solve_learned(self.pace.step_size)?;
         for _ in 0..6 {
             let is_held_back = forecast.error() <= 0.999 * forecast.predicted;
-            if forecast.predicted > core.tolerance() || self.futile_steps >= FUTILE_STEPS || !is_held_back {
+            let would_stop = core.centre.feasible && forecast.predicted <= core.tolerance();
+            if !would_stop || !is_held_back || self.futile_steps >= FUTILE_STEPS {
                 break;
             }
             core.bundle.learned.set_optional(true);
