@@ -65,9 +65,9 @@ impl Setbacks {
     }
 
     /// Whether to ask again for a centre whose error stands in the way of a stop. Many oracles grow more exact as the
-    /// run goes on. The doubt must halve from one time to the next.
+    /// run goes on. The doubt must fall by a fifth from one time to the next.
     pub fn asks_again(&mut self, doubt: f64) -> bool {
-        let is_worthwhile = self.last_doubt.is_none_or(|last| doubt < 0.5 * last);
+        let is_worthwhile = self.last_doubt.is_none_or(|last| doubt < 0.8 * last);
         if is_worthwhile {
             self.last_doubt = Some(doubt);
         }
