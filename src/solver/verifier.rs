@@ -119,12 +119,14 @@ impl Verifier {
         let is_unsound = |verdict: &Verdict, core: &Core| {
             matches!(verdict, Verdict::Settled { proved: false, .. }) && core.imbalance() > balanced
         };
-        if !may_probe && is_unsound(&verdict, core) {
-            verdict = self.search(core, claim, own.step_size, required, true)?;
-        }
-        // The subproblem gave out before it found a probe.
         if is_unsound(&verdict, core) {
-            return Err(Failure::Numerical);
+            if !may_probe {
+                verdict = self.search(core, claim, own.step_size, required, true)?;
+            }
+            // The subproblem gave out before it found a probe.
+            if may_probe || is_unsound(&verdict, core) {
+                return Err(Failure::Numerical);
+            }
         }
         let descends = !may_probe && self.streak == 0 && own.predicted > WORTH_A_STEP * claim.tolerance;
         // With merged cuts, that step would undo what the probes have built.

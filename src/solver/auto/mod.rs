@@ -73,7 +73,9 @@ impl Auto {
             let Ok(longer) = longer else { return core.solve_learned(self.pace.step_size) };
             self.pace.scale(3.0);
             // A step that no longer grows has reached the model's own minimum.
-            if longer.length <= 1.001 * std::mem::replace(&mut forecast, longer).length {
+            let is_at_minimum = longer.length <= 1.001 * forecast.length;
+            forecast = longer;
+            if is_at_minimum {
                 break;
             }
         }
