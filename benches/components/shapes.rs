@@ -1,9 +1,9 @@
 //! Seeded problems whose master problems have the shapes that decomposition gives.
 
-use cutplane::{Answer, Cone, ConeKind, Linear, Part, Problem, Value, Vector};
+use cutplane::{Cone, ConeKind, Linear, Problem, Vector};
 
 use crate::problems::function::{add_scaled, dot, largest, norm, scaled, sign, sparse};
-use crate::problems::{Case, Draw};
+use crate::problems::{Case, Draw, answer_in_parts};
 
 const NONZEROS: usize = 10;
 const PIECES: usize = 12;
@@ -12,10 +12,7 @@ const PIECES: usize = 12;
 fn sum<T: Send + Sync + 'static>(n: usize, parts: Vec<T>, evaluate: fn(&T, &[f64]) -> (f64, Vector)) -> Case {
     let mut problem = Problem::new(vec![1.0; n]);
     problem.components = parts.len();
-    Case::from_oracle(problem, f64::NAN, move |x| {
-        let values = parts.iter().map(|part| evaluate(part, x));
-        Answer::from_parts(values.map(|(f, g)| Part::Value(Value::new(f, g))).collect())
-    })
+    Case::from_oracle(problem, f64::NAN, move |x| answer_in_parts(parts.iter().map(|part| evaluate(part, x))))
 }
 
 /// Each component is the largest of a few affine functions of ten variables, drawn from a window of `spread`.

@@ -20,7 +20,7 @@ mod lagrangian;
 mod run;
 mod semidefinite;
 
-pub use case::Case;
+pub use case::{Case, answer_in_parts};
 pub use conic::ALVAREZ_LOPEZ;
 pub use families::{Draw, FAMILIES, Family, SUMS, family};
 pub use lagrangian::SetCover;

@@ -1,9 +1,9 @@
 //! `converged` means within about the tolerance of the optimum, whatever the units.
 
-use cutplane::{Answer, Part, Problem, Status, Value};
+use cutplane::{Problem, Status};
 
 use crate::problems::function::{axis, sign};
-use crate::problems::{Case, by_name, family};
+use crate::problems::{Case, answer_in_parts, by_name, family};
 use crate::{GENERAL, scalar, solved};
 
 #[test]
@@ -33,7 +33,7 @@ fn valley(n: usize, stiffness: f64, far: f64) -> Case {
     let optimum = (0..n).map(|at| valley_term(&vec![1.5 * far; n], at, stiffness, far).0).sum();
     Case::from_oracle(problem, optimum, move |x| {
         let terms = (0..n).map(|at| valley_term(x, at, stiffness, far));
-        Answer::from_parts(terms.map(|(f, g)| Part::Value(Value::new(f, g))).collect())
+        answer_in_parts(terms.map(|(f, g)| (f, g.into())))
     })
 }
 
