@@ -7,10 +7,12 @@ use cutplane::{Part, Sense};
 use crate::problems::function::{dense, dot};
 use crate::problems::{self, Case, FAMILIES, by_name, family};
 
-/// A point at a random distance, from 1e-3 to 1, in every coordinate.
-fn near(x: &[f64], random: &mut fastrand::Rng) -> Vec<f64> {
+/// A point at a random distance, from 1e-3 to 1, in every coordinate, and not below a lower bound.
+fn near(case: &Case, x: &[f64], random: &mut fastrand::Rng) -> Vec<f64> {
     let radius = 10f64.powf(-3.0 * random.f64());
-    x.iter().map(|x| x + radius * (1.0 + x.abs()) * (random.f64() - 0.5)).collect()
+    let mut point: Vec<f64> = x.iter().map(|x| x + radius * (1.0 + x.abs()) * (random.f64() - 0.5)).collect();
+    point.iter_mut().zip(case.problem.lower.iter().flatten()).for_each(|(x, lower)| *x = x.max(*lower));
+    point
 }
 
 /// The cuts at x of the components and constraints, in the sign that makes them convex.
@@ -28,8 +30,8 @@ fn cuts(case: &Case, x: &[f64]) -> Vec<(f64, Vec<f64>)> {
 fn assert_cuts_support(case: &Case, pairs: usize) {
     let mut random = fastrand::Rng::with_seed(1);
     for _ in 0..pairs {
-        let x = near(&case.problem.x0, &mut random);
-        let y = near(&x, &mut random);
+        let x = near(case, &case.problem.x0, &mut random);
+        let y = near(case, &x, &mut random);
         let step: Vec<f64> = y.iter().zip(&x).map(|(y, x)| y - x).collect();
         for ((fx, gx), (fy, gy)) in cuts(case, &x).into_iter().zip(cuts(case, &y)) {
             let rounding = 1e-10 * (1.0 + fx.abs() + fy.abs());

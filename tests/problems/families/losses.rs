@@ -75,6 +75,33 @@ pub fn quantile(draw: &mut Draw) -> Case {
     kinked_regression(draw, -level, 1.0 - level)
 }
 
+/// A fit within 0 <= x <= `upper`, where most coefficients end on a bound. It passes through a point per free one.
+fn bounded_regression(draw: &mut Draw, below: f64, above: f64, upper: f64) -> Case {
+    let n = draw.size(20, 300);
+    let (free, others) = (draw.size(n / 10, n / 2), draw.size(n, 2 * n));
+    let (mut residuals, mut slopes) = (vec![0.0; free], draw.list(free, |draw| draw.uniform(below, above)));
+    residuals.extend(draw.normals(others));
+    slopes.extend(residuals[free..].iter().map(|&residual| if residual < 0.0 { below } else { above }));
+    let (mut minimizer, mut gradient) = (draw.list(free, |draw| draw.uniform(0.0, upper.min(2.0))), vec![0.0; free]);
+    for _ in free..n {
+        let (pull, is_upper) = (norm(&slopes) * draw.uniform(0.0, 1.5), upper.is_finite() && draw.chance(0.5));
+        minimizer.push(if is_upper { upper } else { 0.0 });
+        gradient.push(if is_upper { -pull } else { pull });
+    }
+    let mut rows = draw.design(residuals.len(), n);
+    balance(&mut rows, &slopes, &gradient);
+    planted(composed(kinked(below, above), rows, &minimizer, &residuals), &minimizer).with_lower(0.0)
+}
+
+pub fn nonnegative_l1(draw: &mut Draw) -> Case {
+    bounded_regression(draw, -1.0, 1.0, f64::INFINITY)
+}
+
+pub fn boxed_quantile(draw: &mut Draw) -> Case {
+    let level = draw.uniform(0.5, 0.8);
+    bounded_regression(draw, -level, 1.0 - level, 1.0).with_upper(1.0)
+}
+
 pub fn chebyshev(draw: &mut Draw) -> Case {
     let n = draw.size(10, 120);
     let extreme = draw.shares(n + 1).into_iter().zip([1.0, -1.0].into_iter().cycle());

@@ -2,9 +2,11 @@
 
 mod draw;
 mod duals;
+mod flows;
 mod large_sums;
 mod losses;
 mod spectral;
+mod submodular;
 mod sums;
 
 use super::function::{add_scaled, norm, scaled};
@@ -44,6 +46,14 @@ pub const FAMILIES: &[Family] = &[
     held_out("lot_sizing", 1e-4, duals::lot_sizing),
     tuning("facility", 1e-6, |draw| duals::facility(draw).summed()),
     held_out("p_median", 1e-6, duals::p_median),
+    tuning("network_flow", 1e-6, flows::random_network),
+    held_out("grid_flow", 1e-6, flows::grid_network),
+    tuning("nonnegative_l1", 1e-6, losses::nonnegative_l1),
+    held_out("boxed_quantile", 1e-6, losses::boxed_quantile),
+    tuning("graph_cut", 1e-6, submodular::graph_cut),
+    held_out("segmentation", 1e-6, submodular::segmentation),
+    tuning("concave_counts", 1e-6, submodular::concave_counts),
+    held_out("coverage", 1e-6, submodular::coverage),
     tuning("held_karp", 1e-4, duals::held_karp_uniform),
     held_out("held_karp_clustered", 1e-4, duals::held_karp_clustered),
     tuning("max_cut", 1e-4, spectral::max_cut),
@@ -83,8 +93,8 @@ pub const LARGE_SUMS: &[Family] = &[
     held_out("shortfall", 1e-4, large_sums::shortfall),
 ];
 
-/// One problem of the named family. Its optimum is NaN for the Lagrangian duals, the sums and `max_cut`;
-/// `Case::with_optimum_found` fills it in.
+/// One problem of the named family. Its optimum is NaN for the Lagrangian duals, the Lovász extensions, the sums and
+/// `max_cut`; `Case::with_optimum_found` fills it in.
 pub fn family(name: &str, seed: u64) -> Case {
     let family = FAMILIES
         .iter()
