@@ -85,9 +85,12 @@ impl Sql {
     where
         T: for<'r> FromRow<'r, SqliteRow> + for<'r> FromRow<'r, PgRow>,
     {
+        // sqlx's futures take kilobytes. Unboxed, they would be part of every request's, and be copied with it.
         let rows: sqlx::Result<Vec<T>> = match &self.database {
-            Database::Sqlite(sqlite) => sqlite.fetch(statement).await?.iter().map(T::from_row).collect(),
-            Database::Postgres(postgres) => postgres.fetch(statement).await?.iter().map(T::from_row).collect(),
+            Database::Sqlite(sqlite) => Box::pin(sqlite.fetch(statement)).await?.iter().map(T::from_row).collect(),
+            Database::Postgres(postgres) => {
+                Box::pin(postgres.fetch(statement)).await?.iter().map(T::from_row).collect()
+            }
         };
         Ok(rows?)
     }
@@ -95,7 +98,7 @@ impl Sql {
     async fn execute(&self, statement: Statement) -> Result<bool, StoreError> {
         let changed = match &self.database {
             Database::Sqlite(sqlite) => sqlite.execute(statement).await,
-            Database::Postgres(postgres) => postgres.execute(statement).await,
+            Database::Postgres(postgres) => Box::pin(postgres.execute(statement)).await,
         };
         changed.map(|rows| rows > 0).inspect_err(|_| self.refuses_writes.store(true, Ordering::Relaxed))
     }

@@ -18,8 +18,8 @@ pub(super) enum Dialect {
 /// The text is built from literals and placeholders only: whatever users send travels as a value.
 pub(super) struct Statement {
     pub sql: Cow<'static, str>,
-    /// For SQLite: to run, on the same values, if `sql` changes a row.
-    pub sequel: Option<String>,
+    /// For SQLite: what to add to a session's journal if `sql` changes a row.
+    pub entries: Option<(Uuid, Vec<Row>)>,
     pub values: Vec<Value>,
     /// Whether a full store must still take it.
     pub frees_space: bool,
@@ -33,9 +33,14 @@ pub(super) enum Value {
     Name(Option<String>),
 }
 
+/// The databases' integers are signed.
+pub(super) fn saturated(value: u64) -> i64 {
+    i64::try_from(value).unwrap_or(i64::MAX)
+}
+
 impl Statement {
     pub fn new(sql: impl Into<Cow<'static, str>>) -> Self {
-        Self { sql: sql.into(), sequel: None, values: Vec::new(), frees_space: false }
+        Self { sql: sql.into(), entries: None, values: Vec::new(), frees_space: false }
     }
 
     pub fn freeing(sql: &'static str) -> Self {
@@ -48,7 +53,7 @@ impl Statement {
     }
 
     pub fn integer(self, value: u64) -> Self {
-        self.with(Value::Integer(i64::try_from(value).unwrap_or(i64::MAX)))
+        self.with(Value::Integer(saturated(value)))
     }
 
     pub fn text(self, value: impl Into<String>) -> Self {
@@ -101,16 +106,12 @@ impl Statement {
             Write::Create { owner, name, key, mut commit } => {
                 let sql = "INSERT INTO sessions (id, status, version, written_at, head, owned_by, name, creation_key) \
                            VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING";
-                Self::state(sql, &mut commit)
-                    .name(Some(owner))
-                    .name(name)
-                    .optional_text(key)
-                    .then_add(commit.rows, dialect)
+                Self::state(sql, &mut commit).name(Some(owner)).name(name).optional_text(key).then_add(commit, dialect)
             }
             Write::Append(mut commit) => {
                 let sql = "UPDATE sessions SET status = $2, version = $3, written_at = $4, head = $5 \
                            WHERE id = $1 AND version = $6";
-                Self::state(sql, &mut commit).integer(commit.versions().0).then_add(commit.rows, dialect)
+                Self::state(sql, &mut commit).integer(commit.versions().0).then_add(commit, dialect)
             }
             Write::Publish { id, version, name, key, status, head } => {
                 let sql = "UPDATE sessions SET name = $3, status = $4, written_at = $5, head = $6, creation_key = $7 \
@@ -162,7 +163,10 @@ impl Statement {
     }
 
     /// Adds journal rows if this statement changes the session's row, all in one trip to the database.
-    fn then_add(mut self, rows: Vec<Row>, dialect: Dialect) -> Self {
+    fn then_add(mut self, Commit { id, rows, .. }: Commit, dialect: Dialect) -> Self {
+        if dialect == Dialect::Sqlite {
+            return Self { entries: Some((id, rows)), ..self };
+        }
         let mut tuples = String::new();
         for Row { at, kind, body } in rows {
             let (comma, n) = (if tuples.is_empty() { "" } else { ", " }, self.values.len());
@@ -170,11 +174,6 @@ impl Statement {
             self = self.integer(at.request).integer(at.seq).integer(kind.into()).bytes(body);
         }
         let add = format!("INSERT INTO journal SELECT $1, entry.* FROM (VALUES {tuples}) AS entry");
-        match dialect {
-            Dialect::Sqlite => Self { sequel: Some(add), ..self },
-            Dialect::Postgres => {
-                Self { sql: format!("WITH changed AS ({} RETURNING id) {add}, changed", self.sql).into(), ..self }
-            }
-        }
+        Self { sql: format!("WITH changed AS ({} RETURNING id) {add}, changed", self.sql).into(), ..self }
     }
 }

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::support::{BINARY, Bowl, Launch, Server, Store, path_of};
+use crate::support::{BINARY, Bowl, Client, Launch, Server, Store, eventually, path_of, point_of};
 
 const OPENAPI: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/api/openapi.json");
 
@@ -108,4 +108,25 @@ fn answers_that_wait_together_share_a_commit() {
         drop(holder);
     });
     assert!(server.metric("cutplane_sqlite_commits_total") - before < CLIENTS as f64 / 2.0);
+}
+
+/// The commits of a lone, quick client stay on the thread that serves it.
+#[test]
+fn others_are_served_while_a_lone_client_s_commit_is_held_up() {
+    // With one core there would be no second thread, and no commit would stay.
+    let (store, bowl) = (Store::sqlite(), Bowl::new(10, 1));
+    let server = Launch::on(&store).env("TOKIO_WORKER_THREADS", "2").start();
+    let holder = rusqlite::Connection::open(store.file()).unwrap();
+    let view = server.run_to(server.create(&bowl.proximal_spec()), 8, |x| bowl.answer(x));
+    holder.execute_batch("BEGIN IMMEDIATE").unwrap();
+    std::thread::scope(|scope| {
+        let other = Client::new(&server.url);
+        scope.spawn(move || {
+            std::thread::sleep(std::time::Duration::from_millis(100));
+            // Were this held up too, the commit would run out of patience first, and the answer be refused.
+            eventually("the step is taken", || other.metric("cutplane_step_seconds_count") == 9.0);
+            drop(holder);
+        });
+        assert_eq!(server.answer(&view, bowl.answer(&point_of(&view)))["calls"], 9);
+    });
 }

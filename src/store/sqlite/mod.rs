@@ -1,5 +1,6 @@
 //! SQLite: a few readers and one writer in each process.
 
+mod blocking;
 mod lock;
 mod room;
 mod writer;

@@ -17,6 +17,8 @@ const CHUNK_BYTES: i32 = 64 << 10;
 
 pub(super) struct Room {
     reserve: File,
+    /// It cannot change in WAL mode.
+    page_bytes: i64,
     /// Whether the last write did not fit. Without it a full disk would take a few more after each emptying of the log.
     pub is_short: bool,
 }
@@ -24,7 +26,7 @@ pub(super) struct Room {
 impl Room {
     pub fn new(connection: &Connection, reserve: File) -> rusqlite::Result<Self> {
         connection.file_control(Some(MAIN_DB), FileControl::ChunkSize(&mut { CHUNK_BYTES }))?;
-        let room = Self { reserve, is_short: false };
+        let room = Self { reserve, page_bytes: pragma(connection, "PRAGMA page_size")?, is_short: false };
         room.restore_reserve();
         Ok(room)
     }
@@ -39,6 +41,12 @@ impl Room {
             spare.map_err(full)?;
         }
         Ok(())
+    }
+
+    /// Gives the file the blocks for all that the open transaction has added.
+    pub fn allocate(&self, connection: &Connection) -> rusqlite::Result<()> {
+        let mut bytes = pragma(connection, "PRAGMA page_count")? * self.page_bytes;
+        connection.file_control(Some(MAIN_DB), FileControl::SizeHint(&mut bytes))
     }
 
     pub fn has_reserve(&self) -> bool {
@@ -71,9 +79,6 @@ impl Room {
     }
 }
 
-/// Gives the file the blocks for all that the open transaction has added.
-pub(super) fn allocate(connection: &Connection) -> rusqlite::Result<()> {
-    let pragma = |sql| connection.prepare_cached(sql)?.query_one([], |row| row.get::<_, i64>(0));
-    let mut bytes = pragma("PRAGMA page_count")? * pragma("PRAGMA page_size")?;
-    connection.file_control(Some(MAIN_DB), FileControl::SizeHint(&mut bytes))
+fn pragma(connection: &Connection, sql: &str) -> rusqlite::Result<i64> {
+    connection.prepare_cached(sql)?.query_one([], |row| row.get(0))
 }

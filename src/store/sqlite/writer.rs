@@ -6,16 +6,17 @@
 use std::fs::File;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rusqlite::{Connection, ErrorCode};
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::sync::oneshot;
-use tokio::task::{block_in_place, spawn_blocking};
+use tokio::task::{self, spawn_blocking};
 
-use super::room::{self, Room};
-use crate::store::StoreError;
-use crate::store::statement::{Statement, Value};
+use super::blocking::{Blocking, Run};
+use super::room::Room;
+use crate::store::statement::{Statement, Value, saturated};
+use crate::store::{Row, StoreError};
 
 const SETTINGS: &str =
     "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = 8388608";
@@ -31,6 +32,8 @@ pub(super) struct Writer {
     file: Mutex<Option<OpenFile>>,
     /// None while no thread is committing.
     queue: Mutex<Option<Vec<Waiting>>>,
+    run: Mutex<Run>,
+    blocking: Blocking,
 }
 
 struct OpenFile {
@@ -55,7 +58,8 @@ impl Writer {
         connection.execute_batch(SETTINGS)?;
         let file = OpenFile { room: Room::new(&connection, reserve)?, connection, _claim: claim };
         file.empty_log();
-        Ok(Arc::new(Self { file: Mutex::new(Some(file)), queue: Mutex::new(None) }))
+        let (queue, run) = (Mutex::default(), Mutex::default());
+        Ok(Arc::new(Self { file: Mutex::new(Some(file)), queue, run, blocking: Blocking::new() }))
     }
 
     /// The number of rows changed, once that is on disk.
@@ -68,7 +72,8 @@ impl Writer {
             was_idle
         };
         let can_block = Handle::current().runtime_flavor() == RuntimeFlavor::MultiThread;
-        if was_idle && (!can_block || block_in_place(|| self.commit_waiting())) {
+        let is_alone = lock(&self.run).extend(task::try_id(), Instant::now());
+        if was_idle && (!can_block || self.blocking.run(is_alone, || self.commit_waiting())) {
             let writer = Arc::clone(self);
             spawn_blocking(move || while writer.commit_waiting() {});
         }
@@ -150,7 +155,7 @@ impl OpenFile {
             run(connection, "BEGIN IMMEDIATE", &[])?;
             let changed = statements.iter().map(|statement| apply(connection, statement)).collect::<Result<_, _>>()?;
             if grows {
-                room::allocate(connection)?;
+                self.room.allocate(connection)?;
             }
             run(connection, "COMMIT", &[]).map(|()| changed)
         };
@@ -172,8 +177,12 @@ fn apply(connection: &Connection, statement: &Statement) -> rusqlite::Result<u64
         Err(error) if error.sqlite_error_code() == Some(ErrorCode::ConstraintViolation) => 0,
         outcome => outcome.map(|()| connection.changes())?,
     };
-    if let Some(sql) = statement.sequel.as_ref().filter(|_| changed > 0) {
-        run(connection, sql, &statement.values)?;
+    if let Some((session, rows)) = statement.entries.as_ref().filter(|_| changed > 0) {
+        // Row by row, since SQLite first copies every page that a statement of several rows changes.
+        let mut insert = connection.prepare_cached("INSERT INTO journal VALUES (?, ?, ?, ?, ?)")?;
+        for Row { at, kind, body } in rows {
+            insert.execute((session.as_bytes(), saturated(at.request), saturated(at.seq), kind, body))?;
+        }
     }
     Ok(changed)
 }
