@@ -1,6 +1,8 @@
 //! What every request passes through: its id, the checks on who sent it, its log line and its metrics.
+//! A handler's panic ends here, as a reply.
 
 use std::net::IpAddr;
+use std::panic::AssertUnwindSafe;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Instant;
@@ -10,11 +12,13 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use futures_util::FutureExt;
 use tracing::Instrument;
 
 use super::headers::header_text;
 use super::problem::Code;
-use super::{App, Config, Problem, Result, body};
+use super::{App, Config, Problem, Result, body, health};
+use crate::session::Error;
 
 pub(super) const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -25,22 +29,25 @@ pub(super) struct Owner(pub Arc<str>);
 pub(super) async fn guard(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
     let (started, id) = (Instant::now(), request_id(request.headers()));
     let (method, uri) = (request.method().clone(), request.uri().clone());
-    let route = request.extensions().get::<MatchedPath>().map_or("other", MatchedPath::as_str).to_owned();
+    let matched = request.extensions().get::<MatchedPath>().cloned();
+    let route = matched.as_ref().map_or("other", MatchedPath::as_str);
     let span = tracing::info_span!(target: "cutplane::request", "request", id = id.to_str().unwrap_or_default());
-    let mut response = admit(&app.config, body::drained_if_unread(request), next).instrument(span.clone()).await;
+    let handling = AssertUnwindSafe(admit(&app.config, body::drained_if_unread(request), next)).catch_unwind();
+    let handled = handling.instrument(span.clone()).await;
+    let mut response = handled.unwrap_or_else(|_| Problem::from(Error::Panicked).into_response());
 
     let (status, seconds) = (response.status(), started.elapsed().as_secs_f64());
     let (path, code) = (uri.path(), response.extensions().get::<Code>().map(|code| code.0));
     // The steady traffic of a run would drown the rest.
     let is_routine = method == Method::GET || route.ends_with("/answers") || route.ends_with("/claims");
-    span.in_scope(|| match status.as_u16() {
-        status @ 500.. => tracing::warn!(%method, path, status, code, seconds, "failed"),
-        status @ ..400 if is_routine => tracing::debug!(%method, path, status, seconds, "served"),
-        status => tracing::info!(%method, path, status, code, seconds, "served"),
-    });
-    metrics::histogram!("cutplane_http_request_seconds", "route" => route.clone()).record(seconds);
-    metrics::counter!("cutplane_http_requests_total", "route" => route, "status" => status.as_str().to_owned())
-        .increment(1);
+    if !is_routine || status.as_u16() >= 400 || tracing::enabled!(tracing::Level::DEBUG) {
+        span.in_scope(|| match status.as_u16() {
+            status @ 500.. => tracing::warn!(%method, path, status, code, seconds, "failed"),
+            status @ ..400 if is_routine => tracing::debug!(%method, path, status, seconds, "served"),
+            status => tracing::info!(%method, path, status, code, seconds, "served"),
+        });
+    }
+    health::count_request(route, status, seconds);
     response.headers_mut().insert(REQUEST_ID, id);
     response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     response

@@ -1,13 +1,14 @@
 //! Liveness, readiness and metrics.
 
+use std::cell::RefCell;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::header;
+use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use metrics::{describe_counter, describe_gauge, describe_histogram};
+use metrics::{Counter, Histogram, describe_counter, describe_gauge, describe_histogram};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -48,6 +49,24 @@ static RECORDER: LazyLock<Option<PrometheusHandle>> = LazyLock::new(|| {
 
 pub(super) fn start_metrics() {
     LazyLock::force(&RECORDER);
+}
+
+pub(super) fn count_request(route: &str, status: StatusCode, seconds: f64) {
+    thread_local! {
+        /// A run repeats one request, and finding its meters by their labels costs more than using them.
+        static LAST: RefCell<Option<(String, StatusCode, Counter, Histogram)>> = const { RefCell::new(None) };
+    }
+    LAST.with_borrow_mut(|last| {
+        last.take_if(|(its_route, its_status, ..)| (its_route.as_str(), *its_status) != (route, status));
+        let (.., requests, times) = last.get_or_insert_with(|| {
+            let labels = [("route", route.to_owned()), ("status", status.as_str().to_owned())];
+            let requests = metrics::counter!("cutplane_http_requests_total", &labels);
+            let times = metrics::histogram!("cutplane_http_request_seconds", "route" => route.to_owned());
+            (route.to_owned(), status, requests, times)
+        });
+        requests.increment(1);
+        times.record(seconds);
+    });
 }
 
 /// Folds samples into their buckets, without which they pile up until somebody reads the metrics.

@@ -3,16 +3,14 @@
 use std::sync::Arc;
 
 use axum::http::{Method, header};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use axum::{Router, middleware};
-use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::cors::{AllowHeaders, CorsLayer};
 use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{App, Problem, answers, changes, dashboard, events, guard, health, iterates, openapi, sessions, transfer};
-use crate::session::Error;
 
 /// The dashboard
 #[utoipa::path(get, path = "/", operation_id = "dashboard", responses(
@@ -47,7 +45,6 @@ pub(super) fn router(app: &Arc<App>) -> Router {
         .method_not_allowed_fallback(async || {
             Problem::new(405, "method_not_allowed", "this route takes only the methods in the `Allow` header")
         })
-        .layer(CatchPanicLayer::custom(|_| -> Response { Problem::from(Error::Panicked).into_response() }))
         .layer(middleware::from_fn_with_state(Arc::clone(app), guard::guard))
         .with_state(Arc::clone(app));
     if app.config.cors_origin.is_empty() {

@@ -238,7 +238,7 @@ impl Session {
             return Ok(view);
         }
         // The change is committed, so this view is a true reply even if the store fails now.
-        Ok(self.view_after(0, REPLY_WAIT, detail).await.unwrap_or(view))
+        Ok(Box::pin(self.view_after(0, REPLY_WAIT, detail)).await.unwrap_or(view))
     }
 
     /// Ends the session, unless it has ended, and keeps its result.

@@ -59,6 +59,8 @@ pub(crate) struct Sessions {
     limits: Limits,
     /// The sessions in memory. Clone a handle out of it, and never hold a guard across an await.
     resident: DashMap<Uuid, Arc<Session>>,
+    /// The version and the evaluations of each listed session whose head does not count them.
+    counted: DashMap<Uuid, (u64, u64)>,
     budget: Arc<Budget>,
     pool: Pool,
     /// Sessions that each owner is creating, which the store does not count yet.
@@ -91,6 +93,7 @@ impl Sessions {
             settings,
             limits,
             resident: DashMap::new(),
+            counted: DashMap::new(),
             budget: Budget::new(memory),
             pool: Pool::new(),
             creating: Quota::default(),
@@ -115,7 +118,7 @@ impl Sessions {
             return if session.owner == owner { Ok(session) } else { Err(Error::NotFound) };
         }
         let stored = self.store.find(id).await?.filter(|stored| stored.owner == owner);
-        Ok(self.admit(Session::load(self, stored.ok_or(Error::NotFound)?).await?))
+        Ok(self.admit(Box::pin(Session::load(self, stored.ok_or(Error::NotFound)?)).await?))
     }
 
     fn find_resident(&self, id: Uuid) -> Option<Arc<Session>> {
@@ -150,7 +153,7 @@ impl Sessions {
     /// Like `reserve`, for more on top of what a reservation holds.
     pub async fn enlarge(&self, reservation: &mut Reservation, bytes: usize) -> Result<()> {
         if !reservation.try_resize(bytes) {
-            self.make_room(bytes.saturating_sub(reservation.bytes())).await;
+            Box::pin(self.make_room(bytes.saturating_sub(reservation.bytes()))).await;
         }
         if reservation.try_resize(bytes) { Ok(()) } else { Err(Error::OutOfMemory(self.budget.limit())) }
     }

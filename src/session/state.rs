@@ -170,11 +170,15 @@ impl State {
 
     /// Drops any unsaved entries, and catches up with the store. Reads only the open request's entries.
     pub async fn refresh(&mut self, session: &Session) -> Result<()> {
-        let store = &session.sessions.store;
         self.is_current &= self.unsaved.is_empty();
-        if self.is_current && !store.is_shared() {
+        if self.is_current && !session.sessions.store.is_shared() {
             return Ok(());
         }
+        Box::pin(self.catch_up(session)).await
+    }
+
+    async fn catch_up(&mut self, session: &Session) -> Result<()> {
+        let store = &session.sessions.store;
         let stored = store.find(session.id).await?.ok_or(Error::NotFound)?;
         if self.is_current && stored.version == self.version {
             return Ok(());

@@ -68,8 +68,13 @@ impl View {
 }
 
 async fn count_evaluations(sessions: &Arc<Sessions>, stored: Stored, head: &Head) -> Result<u64> {
-    let last = Position { request: head.request(), seq: stored.version };
+    let (id, last) = (stored.id, Position { request: head.request(), seq: stored.version });
+    if let Some((_, count)) = sessions.counted.get(&id).map(|known| *known).filter(|known| known.0 == last.seq) {
+        return Ok(count);
+    }
     let session = Session::load(sessions, stored).await?;
     session.follow_changes(head, last).await?;
-    session.count_evaluations(head, last).await
+    let count = session.count_evaluations(head, last).await?;
+    sessions.counted.insert(id, (last.seq, count));
+    Ok(count)
 }

@@ -30,7 +30,7 @@ impl Session {
         let is_closed = call <= state.head.calls || state.open.answer.is_some();
         if is_closed && !state.head.is_partial {
             drop(state);
-            self.check_repeat(call, &posted).await?;
+            Box::pin(self.check_repeat(call, &posted)).await?;
             return self.view(detail).await;
         }
         // It was read before the change that made its request.
@@ -38,7 +38,7 @@ impl Session {
             return Err(Error::UnknownRequest { request, latest: request - 1 });
         }
         if is_closed {
-            self.take_late(&mut state, call, &posted).await?;
+            Box::pin(self.take_late(&mut state, call, &posted)).await?;
             return Ok(View::of(&self, &state, detail));
         }
         if let Some(news) = offload(bytes, || state.open.news(&posted, state.head.shape()))? {
