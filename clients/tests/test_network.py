@@ -1,4 +1,6 @@
 import base64
+import os
+import signal
 import threading
 import time
 from collections import Counter
@@ -9,6 +11,7 @@ import cutplane
 import numpy as np
 import pytest
 import urllib3
+from cutplane import _transport
 from cutplane._transport import proxy_for
 
 from support import SITES, START, Recorded, cb2, distance_to_site, unbroken_calls
@@ -32,6 +35,14 @@ def proxy(start_server):
             fate = front.fate(route, front.counts[route])
             if fate == "bad gateway":
                 self.send_error(502)
+            elif fate in ("cut short", "in chunks"):
+                size = len(reply.data)
+                rest = {
+                    "cut short": b"Content-Length: %d\r\n\r\n%s" % (size, reply.data[:-1]),
+                    "in chunks": b"Transfer-Encoding: chunked\r\n\r\n%x\r\n%s\r\n0\r\n\r\n" % (size, reply.data),
+                }
+                head = b"HTTP/1.1 200 OK\r\nContent-Type: application/msgpack\r\nConnection: close\r\n"
+                self.wfile.write(head + rest[fate])
             elif fate != "lost":
                 self.send_response(reply.status)
                 self.send_header("Content-Type", reply.headers["Content-Type"])
@@ -53,6 +64,43 @@ def test_lost_replies_count_no_answer_twice(proxy):
     oracle = Recorded(cb2)
     result = cutplane.minimize(oracle, START, url=proxy.url, max_calls=5)
     assert (result.nfev, oracle.calls) == (5, unbroken_calls()[:5])
+
+
+@pytest.mark.parametrize(("first", "others"), [(None, None), ("cut short", "in chunks"), ("in chunks", "in chunks")])
+def test_replies_that_only_urllib3_reads_cost_few_repeats(proxy, first, others):
+    proxy.fate = lambda route, count: route == "answers" and (first if count == 1 else others)
+    oracle = Recorded(cb2)
+    cutplane.minimize(oracle, START, url=proxy.url, max_calls=5, retry_for=0)
+    assert oracle.calls == unbroken_calls()[:5]
+    assert proxy.counts["answers"] == 5 + (2 if first == "cut short" else 1)
+
+
+def test_answers_to_a_local_server_do_without_urllib3(start_server, monkeypatch):
+    send, urls = _transport.send, []
+    monkeypatch.setattr(_transport, "send", lambda *request: urls.append(request[2]) or send(*request))
+    assert cutplane.minimize(cb2, START, url=start_server().url).success
+    assert urls
+    assert not any("/answers" in url for url in urls)
+
+
+def test_the_reply_to_an_interrupted_answer_is_not_taken_for_the_next(start_server):
+    server = start_server()
+    session = cutplane.Session(START, url=server.url)
+    session.tell(request := session.ask(), cb2(request.x))
+    request = session.ask()
+    server.process.send_signal(signal.SIGSTOP)
+    os.waitpid(server.process.pid, os.WUNTRACED)
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    threading.Timer(0.5, signal.pthread_kill, (threading.get_ident(), signal.SIGUSR1)).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            session.tell(request, cb2(request.x))
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+        server.process.send_signal(signal.SIGCONT)
+    session.tell(request, cb2(request.x))
+    session.tell(request := session.ask(), cb2(request.x))
+    assert session.calls == 3
 
 
 def test_a_lost_reply_makes_no_second_session_and_strands_no_lease(proxy):

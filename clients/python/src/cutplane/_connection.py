@@ -15,6 +15,8 @@ import urllib3
 from . import _transport, _wording
 from ._arrays import Wire
 from ._errors import CutplaneError, RefusedError, UnavailableError, log
+from ._shortcut import Shortcut
+from ._transport import Reply
 
 # It is given the address that failed, and the code of the refusal if there was a reply.
 Recover: TypeAlias = Callable[[str, str | None], str]
@@ -48,6 +50,7 @@ class Connection:
         self._recover = recover
         self._has_answered = self.is_private
         self._pool = _transport.pool_for(self.url)
+        self._shortcut: Shortcut | None = None
 
     def call(self, method: str, path: str, body: Wire | bytes | None = None, **query: object) -> Wire:
         reply = self.exchange(method, path + (f"?{urlencode(query)}" if query else ""), body)
@@ -62,12 +65,12 @@ class Connection:
         try:
             with _transport.stream(self._pool, self.url + path, self._headers) as reply:
                 if reply.status >= 300:
-                    raise _refusal(reply, None)
+                    raise _refusal(_transport.whole(reply), None)
                 yield from reply
         except urllib3.exceptions.HTTPError as error:
             raise UnavailableError(f"a download from cutplane at {self.url} broke off: {error}") from None
 
-    def exchange(self, method: str, target: str, body: Wire | bytes | None = None) -> urllib3.BaseHTTPResponse:
+    def exchange(self, method: str, target: str, body: Wire | bytes | None = None) -> Reply:
         """Sends a request until it gets through. A body in bytes is JSON."""
         is_json = isinstance(body, bytes)
         content = body if body is None or isinstance(body, bytes) else msgpack.packb(body, default=_plain)
@@ -76,11 +79,13 @@ class Connection:
         creates = method == "POST" and target == "/v1/sessions"
         if creates or "/claims" in target or "/changes" in target:
             headers["Idempotency-Key"] = str(uuid.uuid4())
+        is_answer = "/answers" in target and not is_json
         patience = self._patience()
         pause, deadline, is_reported = 0.05, None, False
         while True:
             try:
-                reply = _transport.send(self._pool, method, self.url + target, headers, content, may_last=creates)
+                reply = self._post_answer(target, content) if content and is_answer else None
+                reply = reply or _transport.send(self._pool, method, self.url + target, headers, content, creates)
             except urllib3.exceptions.LocationValueError as error:
                 raise ValueError(f"{self.url!r} is not a server's URL: {error}") from None
             except urllib3.exceptions.HTTPError as error:
@@ -110,6 +115,11 @@ class Connection:
             time.sleep(min(left, max(asked_pause, pause * random.SystemRandom().uniform(0.5, 1))))
             pause = min(1.5 * pause, LONGEST_PAUSE_SECONDS)
 
+    def _post_answer(self, target: str, content: bytes) -> Reply | None:
+        if self._shortcut is None or self._shortcut.url != self.url:
+            self._shortcut = Shortcut(self.url, self._headers | {"Content-Type": MESSAGEPACK})
+        return self._shortcut.post(target, content)
+
     def _patience(self) -> float:
         if self._retry_for is not None:
             return self._retry_for
@@ -127,16 +137,16 @@ def _plain(value: object) -> Any:
     raise TypeError(f"cannot send a {type(value).__name__} to the server")
 
 
-def _decode(reply: urllib3.BaseHTTPResponse) -> Wire | None:
+def _decode(reply: Reply) -> Wire | None:
     try:
-        is_packed = "msgpack" in reply.headers.get("Content-Type", "")
+        is_packed = "msgpack" in reply.headers.get("content-type", "")
         body = msgpack.unpackb(reply.data) if is_packed else json.loads(reply.data)
     except ValueError:
         return None
     return body if isinstance(body, dict) else None
 
 
-def _refusal(reply: urllib3.BaseHTTPResponse, body: Wire | None) -> RefusedError:
+def _refusal(reply: Reply, body: Wire | None) -> RefusedError:
     """The server's problem document, or whatever a proxy said in its place."""
     problem = _decode(reply) or {}
     if not problem.get("detail"):
@@ -147,6 +157,6 @@ def _refusal(reply: urllib3.BaseHTTPResponse, body: Wire | None) -> RefusedError
     return RefusedError(reply.status, problem.get("code", "http_error"), detail, field, argument)
 
 
-def _retry_after(reply: urllib3.BaseHTTPResponse) -> float:
-    seconds = reply.headers.get("Retry-After", "")
+def _retry_after(reply: Reply) -> float:
+    seconds = reply.headers.get("retry-after", "")
     return float(seconds) if seconds.isdecimal() else 0.0

@@ -15,7 +15,7 @@ CONFLICT, TOO_LARGE = 409, 413
 def offer(remote: Remote, request: int, answer: Wire, wants_x: bool = True) -> bool:
     """Posts an answer. False if another client was first, or if the session was ended meanwhile."""
     try:
-        remote.send("POST", "/answers", {"request": request, **answer}, x=str(wants_x).lower())
+        remote.send("POST", "/answers" if wants_x else "/answers?x=false", {"request": request, **answer})
     except RefusedError as refusal:
         if refusal.status != CONFLICT:
             raise

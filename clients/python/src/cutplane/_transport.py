@@ -5,18 +5,32 @@ import socket
 import urllib.request
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import NamedTuple
 from urllib.parse import unquote
 
 import urllib3
 from urllib3.connection import HTTPConnection
-from urllib3.util import parse_url
+from urllib3.util import Url, parse_url
 
 CONNECT_SECONDS = 10.0
 SILENCE_SECONDS = 300.0
 PROBE_SECONDS = 2.0
 PIECE_BYTES = 1 << 16
+LOOPBACK = ("127.0.0.0/8", "0.0.0.0", "::1", "::ffff:127.0.0.0/104")
 # Keep-alive ends a wait without a timeout when the other machine is gone.
 SOCKET_OPTIONS = [*HTTPConnection.default_socket_options, (socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)]
+
+
+class Reply(NamedTuple):
+    status: int
+    reason: str | None
+    headers: Mapping[str, str]
+    """To be looked up in lower case."""
+    data: bytes
+
+
+def whole(response: urllib3.BaseHTTPResponse) -> Reply:
+    return Reply(response.status, response.reason, response.headers, response.data)
 
 
 def pool_for(url: str) -> urllib3.PoolManager:
@@ -32,34 +46,41 @@ def pool_for(url: str) -> urllib3.PoolManager:
 
 def proxy_for(url: str) -> str | None:
     """As HTTP_PROXY, HTTPS_PROXY, ALL_PROXY and NO_PROXY say, but never for loopback, which a proxy cannot reach."""
-    parts, proxies = parse_url(url), urllib.request.getproxies()
+    if is_loopback(parts := parse_url(url)):
+        return None
+    proxies = urllib.request.getproxies()
     proxy = proxies.get(parts.scheme or "http") or proxies.get("all")
-    host = (parts.host or "").strip("[]").rstrip(".")
-    networks = ["127.0.0.0/8", "0.0.0.0", "::1", "::ffff:127.0.0.0/104", *proxies.get("no", "").split(",")]
-    is_direct = f".{host}".endswith(".localhost") or any(_lies_in(host, network) for network in networks)
+    is_direct = any(_lies_in(parts, network) for network in proxies.get("no", "").split(","))
     return None if not proxy or is_direct or urllib.request.proxy_bypass(parts.netloc or "") else proxy
 
 
-def _lies_in(host: str, network: str) -> bool:
+def is_loopback(url: Url) -> bool:
+    return f".{_host(url)}".endswith(".localhost") or any(_lies_in(url, network) for network in LOOPBACK)
+
+
+def _host(url: Url) -> str:
+    return (url.host or "").strip("[]").rstrip(".")
+
+
+def _lies_in(url: Url, network: str) -> bool:
     with suppress(ValueError):
-        return ipaddress.ip_address(host) in ipaddress.ip_network(network.strip(), strict=False)
+        return ipaddress.ip_address(_host(url)) in ipaddress.ip_network(network.strip(), strict=False)
     return False
 
 
 def send(
     pool: urllib3.PoolManager, method: str, url: str, headers: Mapping[str, str], content: bytes | None, may_last: bool
-) -> urllib3.BaseHTTPResponse:
+) -> Reply:
     """Only silence times out, however long an upload takes. If the request `may_last`, so may the wait for a reply."""
     read = None if may_last else SILENCE_SECONDS
     if content is None or len(content) <= PIECE_BYTES:
         timeout = urllib3.Timeout(connect=CONNECT_SECONDS, read=read)
-        return pool.request(method, url, body=content, headers=headers, timeout=timeout)
+        return whole(pool.request(method, url, body=content, headers=headers, timeout=timeout))
     # urllib3 holds each write to the timeout for connecting.
     pieces = (content[start : start + PIECE_BYTES] for start in range(0, len(content), PIECE_BYTES))
     timeout = urllib3.Timeout(connect=SILENCE_SECONDS, read=read)
-    return pool.request(
-        method, url, body=pieces, headers={**headers, "Content-Length": str(len(content))}, timeout=timeout
-    )
+    headers = {**headers, "Content-Length": str(len(content))}
+    return whole(pool.request(method, url, body=pieces, headers=headers, timeout=timeout))
 
 
 def stream(pool: urllib3.PoolManager, url: str, headers: Mapping[str, str]) -> urllib3.BaseHTTPResponse:
