@@ -4,8 +4,10 @@ use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 use std::thread;
 
+use serde_json::json;
+
 use crate::run::{Run, audit};
-use crate::support::{BINARY, Client, Launch, Server, Store};
+use crate::support::{BINARY, Bowl, Client, Launch, Server, Store, path_of, point_of};
 
 fn start_private(store: &Store) -> Child {
     let mut command = Command::new(BINARY);
@@ -40,4 +42,41 @@ fn private_servers_create_and_share_one_file_and_end_when_their_input_closes() {
     }
     assert!(!store.folder().join("cutplane.db-wal").exists());
     audit(&Server::on(&store), &runs);
+}
+
+/// A server steps on the answer that it waits for without reading the store first.
+#[test]
+fn an_answer_is_judged_by_what_another_server_did_meanwhile() {
+    let (store, bowl) = (Store::sqlite(), Bowl::new(2, 1));
+    let mut servers = [(); 2].map(|()| start_private(&store));
+    let [stale, other] = &servers.each_mut().map(client_of);
+    let begin = || {
+        let view = stale.run_to(stale.create(&bowl.proximal_spec()), 2, |x| bowl.answer(x));
+        (path_of(&view), bowl.answer(&point_of(&view)), view)
+    };
+
+    let (_, answer, view) = begin();
+    let next = other.answer(&view, answer.clone());
+    assert_eq!(stale.answer(&view, answer), next);
+
+    let (_, answer, view) = begin();
+    other.answer(&view, answer);
+    stale.reply_to(&view, json!({"failed": "no"})).problem(409, "answer_conflict");
+
+    let (path, answer, view) = begin();
+    other.send("PATCH", &path, r#"{"stop": {"max_calls": 3}}"#).json(200);
+    assert_eq!(stale.answer(&view, answer)["status"], "call_limit");
+
+    let (path, answer, view) = begin();
+    other.send("POST", &format!("{path}/cancel"), "").json(200);
+    stale.reply_to(&view, answer).problem(409, "session_ended");
+
+    let (path, answer, view) = begin();
+    assert_eq!(other.send("DELETE", &path, "").status, 204);
+    stale.reply_to(&view, answer).problem(404, "not_found");
+
+    for mut server in servers {
+        drop(server.stdin.take());
+        server.wait().unwrap();
+    }
 }

@@ -1,13 +1,14 @@
 """Times a call of a trivial oracle of 10 variables against a bare HTTP round trip from Python.
 
-    python clients/python/benchmarks/call_cost.py PATH_TO_SERVER_BINARY...
+    python clients/python/benchmarks/call_cost.py PATH_TO_SERVER_BINARY... [--stores STORE...]
 
 A call is the time from one entry into the oracle to the next, in `cutplane.minimize`. A bare round trip is a GET of
 /healthz on a kept connection of `http.client`. The server's processor time is that of whole runs, divided by their
 calls, and is known only on Linux. Servers and stores take turns, a run each, and the figures are medians over the runs.
-TMPDIR chooses the disk.
+TMPDIR chooses the disk. The store `sqlite+shared` is that of a named run's private server.
 """
 
+import argparse
 import http.client
 import itertools
 import math
@@ -23,6 +24,7 @@ from numpy.typing import NDArray
 from serving import serving
 
 VARIABLES, RUNS, TRIPS = 10, 60, 40
+STORES = ("memory", "sqlite", "sqlite+shared")
 WEIGHTS = np.arange(1.0, VARIABLES + 1)
 
 
@@ -59,9 +61,11 @@ def run(url: str, process: int, seed: int) -> tuple[float, float, float]:
 
 
 def main() -> None:
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    cases = list(itertools.product(("memory", "sqlite"), sys.argv[1:]))
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("binaries", nargs="+")
+    parser.add_argument("--stores", nargs="+", choices=STORES, default=STORES[:2])
+    arguments = parser.parse_args()
+    cases = list(itertools.product(arguments.stores, arguments.binaries))
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         stores = [kind if kind == "memory" else f"{kind}:{folder}/{place}.db" for place, (kind, _) in enumerate(cases)]
         servers = [stack.enter_context(serving(case[1], store)) for case, store in zip(cases, stores, strict=True)]

@@ -7,9 +7,10 @@ use super::leases::Leases;
 use crate::model::Problem;
 use crate::session::journal::entry::{Entry, Kind};
 use crate::session::resources::footprint::posted_bytes;
+use crate::session::solving::engine::Job;
 use crate::session::state::State;
-use crate::session::{Detail, Error, Result, Session, View, offload};
-use crate::wire::Posted;
+use crate::session::{Detail, Error, Result, Session, Status, View, offload};
+use crate::wire::{Parts, Posted};
 
 impl Session {
     /// Stores what is new in the answer, and steps if it is the last part that is wanted.
@@ -20,7 +21,11 @@ impl Session {
     }
 
     async fn try_answer(self: Arc<Self>, posted: Arc<Posted>, shape: (usize, usize), detail: Detail) -> Result<View> {
-        let mut state = self.state().await?;
+        let mut state = self.state.lock().await;
+        if !self.is_usual(&state, &posted) {
+            drop(state);
+            state = self.state().await?;
+        }
         let (request, status, bytes) = (posted.request, state.head.status, posted_bytes(&posted));
         let latest = state.latest_request();
         if request == 0 || request > latest {
@@ -55,6 +60,15 @@ impl Session {
             metrics::counter!("cutplane_answers_total").increment(1);
         }
         Ok(View::of(&self, &state, detail))
+    }
+
+    /// Whether this is the whole answer that the state waits for, and calls for a small step. A shared store need not be
+    /// read first then: if another replica has written meanwhile, the commit fails, and little work is lost.
+    fn is_usual(&self, state: &State, posted: &Posted) -> bool {
+        let head = &state.head;
+        (state.is_current && state.unsaved().0 == 0 && head.status == Status::Waiting)
+            && (posted.request == head.request_id() && matches!(posted.parts, Parts::Whole(_)) && !head.is_partial)
+            && self.slot.try_lock().is_ok_and(|slot| slot.is_quick(&Job::of(state)))
     }
 
     /// Stores the cuts that this call does not have yet. Of two answers for one component, the first stands.
