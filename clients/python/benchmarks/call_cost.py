@@ -51,7 +51,7 @@ def run(url: str, process: int, seed: int) -> tuple[float, float, float]:
         entries.append(time.perf_counter())
         offset = x - centre
         slope = np.sign(offset)
-        return WEIGHTS @ (offset * (slope + offset / 2)), WEIGHTS * (slope + offset)
+        return float(WEIGHTS @ (offset * (slope + offset / 2))), WEIGHTS * (slope + offset)
 
     before = processor_seconds(process)
     if not cutplane.minimize(oracle, np.zeros(VARIABLES), url=url, progress=False).success:
