@@ -8,35 +8,72 @@ use super::kernels::{SHORT, axpy, dot};
 
 const GROUP: usize = 4;
 
-/// Sets each entry of `image` to that row's product with `vector`, where `row` gives one. Rows may be longer than it.
-pub(crate) fn multiply<'a>(row: impl Fn(usize) -> Option<&'a [f64]>, vector: &[f64], image: &mut [f64]) {
-    struct Multiply<'b, F>(F, &'b [f64], &'b mut [f64]);
-    impl<'a, F: Fn(usize) -> Option<&'a [f64]>> WithSimd for Multiply<'_, F> {
+/// Has a function for each short length, where a loop of unknown length would take longer to set up than to run.
+macro_rules! by_length {
+    ($length:expr, $short:ident $arguments:tt, $long:expr) => {
+        by_length!($length, $short $arguments, $long, 0 1 2 3 4 5 6 7)
+    };
+    ($length:expr, $short:ident $arguments:tt, $long:expr, $($each:literal)*) => {
+        match $length {
+            $($each => $short::<$each> $arguments,)*
+            SHORT.. => $long,
+        }
+    };
+}
+
+/// Sets each entry of `image` to that row's product with `vector`, or to `other` where `row` gives none. Rows may be
+/// longer than the vector.
+pub(crate) fn multiply<'a>(
+    row: impl Fn(usize) -> Option<&'a [f64]>,
+    other: impl Fn(usize) -> f64,
+    vector: &[f64],
+    image: &mut [f64],
+) {
+    struct Multiply<'b, F, G>(F, G, &'b [f64], &'b mut [f64]);
+    impl<'a, F: Fn(usize) -> Option<&'a [f64]>, G: Fn(usize) -> f64> WithSimd for Multiply<'_, F, G> {
         type Output = ();
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
-            let Self(row, vector, image) = self;
-            let (mut rows, mut places, mut count, end) = ([vector; GROUP], [0; GROUP], 0, end_of(simd, vector));
-            for at in 0..image.len() {
-                if let Some(row) = row(at) {
-                    (rows[count], places[count]) = (row, at);
-                    count += 1;
-                }
-                if count == GROUP || (count > 0 && at + 1 == image.len()) {
-                    let products = dots(simd, rows, vector, end);
-                    for (&place, product) in places[..count].iter().zip(products) {
-                        image[place] = product;
-                    }
-                    count = 0;
+            let Self(row, other, vector, image) = self;
+            let (end, (groups, rest)) = (end_of(simd, vector), image.as_chunks_mut::<GROUP>());
+            for (first, products) in (0..).step_by(GROUP).zip(groups.iter_mut()) {
+                match [row(first), row(first + 1), row(first + 2), row(first + 3)] {
+                    [Some(a), Some(b), Some(c), Some(d)] => *products = dots(simd, [a, b, c, d], vector, end),
+                    _ => one_by_one(simd, (&row, &other), (vector, end), first, products),
                 }
             }
+            one_by_one(simd, (&row, &other), (vector, end), GROUP * groups.len(), rest);
         }
     }
-    if vector.len() < SHORT {
-        let given = image.iter_mut().enumerate().filter_map(|(at, entry)| Some((entry, row(at)?)));
-        return given.for_each(|(entry, row)| *entry = dot(vector, row));
+    #[inline(always)]
+    fn one_by_one<'a, S: Simd>(
+        simd: S,
+        (row, other): (&impl Fn(usize) -> Option<&'a [f64]>, &impl Fn(usize) -> f64),
+        (vector, end): (&[f64], S::f64s),
+        first: usize,
+        products: &mut [f64],
+    ) {
+        for (at, product) in (first..).zip(products) {
+            *product = if let Some(row) = row(at) { dots(simd, [row], vector, end)[0] } else { other(at) };
+        }
     }
-    Arch::new().dispatch(Multiply(row, vector, image));
+    #[inline(always)]
+    fn of_length<'a, const N: usize>(
+        (row, other): (impl Fn(usize) -> Option<&'a [f64]>, impl Fn(usize) -> f64),
+        vector: &[f64],
+        image: &mut [f64],
+    ) {
+        let vector: [f64; N] = std::array::from_fn(|at| vector[at]);
+        for (at, product) in image.iter_mut().enumerate() {
+            let dot = |row: &[f64]| row[..N].iter().zip(vector).map(|(a, b)| a * b).sum();
+            *product = row(at).map_or_else(|| other(at), dot);
+        }
+    }
+    by_length!(
+        vector.len(),
+        of_length((row, other), vector, image),
+        Arch::new().dispatch(Multiply(row, other, vector, image))
+    );
 }
 
 /// sum += Σ weight row. Rows may be longer than the sum.
@@ -52,83 +89,81 @@ pub(crate) fn add_combination<'a>(terms: impl Iterator<Item = (f64, &'a [f64])>,
                 for (at, (weight, row)) in (1..GROUP).zip(&mut terms) {
                     (weights[at], rows[at]) = (weight, row);
                 }
-                combine(simd, 1.0, weights, rows, sum);
+                combine(simd, weights, rows, sum);
             }
         }
     }
-    if sum.len() < SHORT {
-        return terms.for_each(|(weight, row)| axpy(weight, &row[..sum.len()], sum));
+    #[inline(always)]
+    fn of_length<'a, const N: usize>(terms: impl Iterator<Item = (f64, &'a [f64])>, sum: &mut [f64]) {
+        let mut entries: [f64; N] = std::array::from_fn(|at| sum[at]);
+        terms.for_each(|(weight, row)| {
+            entries.iter_mut().zip(&row[..N]).for_each(|(sum, entry)| *sum += weight * entry)
+        });
+        sum.copy_from_slice(&entries);
     }
-    Arch::new().dispatch(Combine(terms, sum));
+    by_length!(sum.len(), of_length(terms, sum), Arch::new().dispatch(Combine(terms, sum)));
 }
 
-/// sum += Σ weight u (u'vector) over the rows u, which lie end to end.
-pub(crate) fn add_projections(weights: &[f64], rows: &[f64], vector: &[f64], sum: &mut [f64]) {
-    struct Project<'a>(&'a [f64], &'a [f64], &'a [f64], &'a mut [f64]);
-    impl WithSimd for Project<'_> {
+/// sum += Σ weight u (u'vector) over the rows u.
+pub(super) fn add_projections<'a>(weights: &[f64], row: impl Fn(usize) -> &'a [f64], vector: &[f64], sum: &mut [f64]) {
+    struct Project<'b, F>(&'b [f64], F, &'b [f64], &'b mut [f64]);
+    impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Project<'_, F> {
         type Output = ();
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
-            let Self(weights, rows, vector, sum) = self;
+            let Self(weights, row, vector, sum) = self;
             let end = end_of(simd, vector);
             for first in (0..weights.len()).step_by(GROUP) {
-                let (mut weights, rows) = group::<GROUP>(weights, rows, vector.len(), first);
-                for (weight, product) in weights.iter_mut().zip(dots(simd, rows, vector, end)) {
-                    *weight *= product;
+                let rows = group(&row, first, weights.len());
+                let mut shares = dots(simd, rows, vector, end);
+                for (at, share) in (first..).zip(&mut shares) {
+                    *share *= weights.get(at).unwrap_or(&0.0);
                 }
-                combine(simd, 1.0, weights, rows, sum);
+                combine(simd, shares, rows, sum);
             }
         }
     }
     if sum.len() < SHORT {
-        let terms = weights.iter().zip(rows.chunks(vector.len().max(1)));
-        return terms.for_each(|(weight, row)| axpy(weight * dot(row, vector), row, sum));
+        return (0..weights.len()).for_each(|at| axpy(weights[at] * dot(row(at), vector), row(at), sum));
     }
-    Arch::new().dispatch(Project(weights, rows, vector, sum));
+    Arch::new().dispatch(Project(weights, row, vector, sum));
 }
 
-/// matrix = factor (matrix + Σ weight u u') over the rows u, which lie end to end and are at least one. The matrix is
-/// `size` square, with rows `stride` apart.
-pub(crate) fn add_outer(matrix: &mut [f64], size: usize, stride: usize, factor: f64, weights: &[f64], rows: &[f64]) {
-    struct Outer<'a, const N: usize>(&'a mut [f64], usize, usize, f64, &'a [f64], &'a [f64]);
-    impl<const N: usize> WithSimd for Outer<'_, N> {
+/// Takes out of a vector its parts along orthonormal rows, and adds their sizes to `parts`: modified Gram-Schmidt.
+pub(crate) fn remove_projections<'a>(row: impl Fn(usize) -> &'a [f64], vector: &mut [f64], parts: &mut [f64]) {
+    struct Remove<'b, F>(F, &'b mut [f64], &'b mut [f64]);
+    impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Remove<'_, F> {
         type Output = ();
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
-            let Self(matrix, size, stride, factor, weights, rows) = self;
-            for first in (0..weights.len()).step_by(N) {
-                let (weights, rows) = group::<N>(weights, rows, size, first);
-                let kept = if first == 0 { factor } else { 1.0 };
-                for at in 0..size {
-                    let mut shares = weights;
-                    for (share, row) in shares.iter_mut().zip(rows) {
-                        *share *= factor * row[at];
-                    }
-                    combine(simd, kept, shares, rows, &mut matrix[at * stride..][..size]);
+            let Self(row, vector, parts) = self;
+            let count = parts.len();
+            for (first, parts) in (0..).step_by(GROUP).zip(parts.chunks_mut(GROUP)) {
+                let (rows, mut shares) = (group(&row, first, count), [0.0; GROUP]);
+                let products = dots(simd, rows, vector, end_of(simd, vector));
+                for ((part, share), product) in parts.iter_mut().zip(&mut shares).zip(products) {
+                    (*part, *share) = (*part + product, -product);
                 }
+                combine(simd, shares, rows, vector);
             }
         }
     }
-    if weights.len() <= 2 {
-        Arch::new().dispatch(Outer::<2>(matrix, size, stride, factor, weights, rows));
-    } else {
-        Arch::new().dispatch(Outer::<GROUP>(matrix, size, stride, factor, weights, rows));
+    if vector.len() < SHORT {
+        for (at, part) in parts.iter_mut().enumerate() {
+            let product = dot(row(at), vector);
+            axpy(-product, row(at), vector);
+            *part += product;
+        }
+        return;
     }
+    Arch::new().dispatch(Remove(row, vector, parts));
 }
 
-/// The weights and rows from `first`, filled up with rows of no weight.
+/// The rows from `first`, filled up with the last of all `count`.
 #[inline(always)]
-fn group<'a, const N: usize>(
-    weights: &[f64],
-    rows: &'a [f64],
-    length: usize,
-    first: usize,
-) -> ([f64; N], [&'a [f64]; N]) {
-    let mut group = ([0.0; N], [&rows[first * length..][..length]; N]);
-    for (at, &weight) in weights[first..].iter().take(N).enumerate() {
-        (group.0[at], group.1[at]) = (weight, &rows[(first + at) * length..][..length]);
-    }
-    group
+fn group<'a>(row: &impl Fn(usize) -> &'a [f64], first: usize, count: usize) -> [&'a [f64]; GROUP] {
+    let last = count - 1;
+    [row(first), row(last.min(first + 1)), row(last.min(first + 2)), row(last.min(first + 3))]
 }
 
 /// The vector's last register, with zeros where it overlaps the one before.
@@ -146,49 +181,47 @@ fn last_register<S: Simd>(row: &[f64], length: usize) -> S::f64s {
 
 /// The vector fills at least one register.
 #[inline(always)]
-fn dots<S: Simd>(simd: S, rows: [&[f64]; GROUP], vector: &[f64], end: S::f64s) -> [f64; GROUP] {
-    let (length, mut products) = (vector.len(), [0.0; GROUP]);
-    let registers = S::as_simd_f64s(vector).0;
-    let (mut sums, mut heads) = ([end; GROUP], [registers; GROUP]);
-    for at in 0..GROUP {
-        sums[at] = simd.mul_f64s(last_register::<S>(rows[at], length), end);
-        heads[at] = &S::as_simd_f64s(rows[at]).0[..registers.len()];
-    }
-    for (at, &entry) in registers.iter().enumerate() {
-        for (sum, head) in sums.iter_mut().zip(heads) {
-            *sum = simd.mul_add_e_f64s(head[at], entry, *sum);
+fn dots<S: Simd, const N: usize>(simd: S, rows: [&[f64]; N], vector: &[f64], end: S::f64s) -> [f64; N] {
+    let (length, mut products) = (vector.len(), [0.0; N]);
+    let (pairs, odd) = S::as_simd_f64s(vector).0.as_chunks::<2>();
+    // Two sums per row hide the latency of the additions.
+    let (mut sums, mut heads) = ([[simd.splat_f64s(0.0); 2]; N], [pairs; N]);
+    for at in 0..N {
+        let row = &rows[at][..length];
+        let (head, rest) = S::as_simd_f64s(row).0.as_chunks::<2>();
+        (heads[at], sums[at][0]) = (head, simd.mul_f64s(last_register::<S>(row, length), end));
+        if let ([entry], [other]) = (rest, odd) {
+            sums[at][1] = simd.mul_f64s(*entry, *other);
         }
     }
-    for (product, sum) in products.iter_mut().zip(sums) {
-        *product = simd.reduce_sum_f64s(sum);
+    for (place, pair) in pairs.iter().enumerate() {
+        for at in 0..N {
+            sums[at][0] = simd.mul_add_e_f64s(heads[at][place][0], pair[0], sums[at][0]);
+            sums[at][1] = simd.mul_add_e_f64s(heads[at][place][1], pair[1], sums[at][1]);
+        }
+    }
+    for at in 0..N {
+        products[at] = simd.reduce_sum_f64s(simd.add_f64s(sums[at][0], sums[at][1]));
     }
     products
 }
 
-/// sum = kept sum + Σ weight row.
+/// sum += Σ weight row. The sum fills at least one register.
 #[inline(always)]
-fn combine<S: Simd, const N: usize>(simd: S, kept: f64, weights: [f64; N], rows: [&[f64]; N], sum: &mut [f64]) {
+fn combine<S: Simd>(simd: S, weights: [f64; GROUP], rows: [&[f64]; GROUP], sum: &mut [f64]) {
     let length = sum.len();
-    if length < S::F64_LANES {
-        for (at, entry) in sum.iter_mut().enumerate() {
-            *entry = weights.iter().zip(rows).fold(kept * *entry, |entry, (weight, row)| entry + weight * row[at]);
-        }
-        return;
-    }
-    let kept = simd.splat_f64s(kept);
-    let mut end = simd.mul_f64s(kept, last_register::<S>(sum, length));
+    let mut end = last_register::<S>(sum, length);
     let registers = S::as_mut_simd_f64s(sum).0;
-    let (mut splats, mut heads) = ([kept; N], [&[] as &[S::f64s]; N]);
-    for at in 0..N {
-        (splats[at], heads[at]) = (simd.splat_f64s(weights[at]), &S::as_simd_f64s(rows[at]).0[..registers.len()]);
-        end = simd.mul_add_e_f64s(splats[at], last_register::<S>(rows[at], length), end);
+    let (mut splats, mut heads) = ([end; GROUP], [&[] as &[S::f64s]; GROUP]);
+    for at in 0..GROUP {
+        let row = &rows[at][..length];
+        (splats[at], heads[at]) = (simd.splat_f64s(weights[at]), S::as_simd_f64s(row).0);
+        end = simd.mul_add_e_f64s(splats[at], last_register::<S>(row, length), end);
     }
     for (at, register) in registers.iter_mut().enumerate() {
-        let mut entry = simd.mul_f64s(kept, *register);
         for (&weight, head) in splats.iter().zip(heads) {
-            entry = simd.mul_add_e_f64s(weight, head[at], entry);
+            *register = simd.mul_add_e_f64s(weight, head[at], *register);
         }
-        *register = entry;
     }
     S::as_mut_simd_f64s(&mut sum[length - S::F64_LANES..]).0[0] = end;
 }
@@ -206,27 +239,18 @@ mod tests {
             let row = |at: usize| &rows[at * length..][..length];
 
             let mut image = weights.clone();
-            multiply(|at| (at != 2).then(|| &rows[at * length..]), &vector, &mut image);
-            assert!((0..count).all(|at| image[at] == if at == 2 { weights[2] } else { dot(row(at), &vector) }));
+            multiply(|at| (at != 2).then(|| &rows[at * length..]), |_| 0.5, &vector, &mut image);
+            assert!((0..count).all(|at| image[at] == if at == 2 { 0.5 } else { dot(row(at), &vector) }));
 
             let [mut combined, mut projected, mut plain_combined, mut plain_projected] =
                 [(); 4].map(|()| vector.clone());
             add_combination((0..count).map(|at| (weights[at], &rows[at * length..])), &mut combined);
-            add_projections(&weights, &rows, &vector, &mut projected);
+            add_projections(&weights, row, &vector, &mut projected);
             for (at, &weight) in weights.iter().enumerate() {
                 axpy(weight, row(at), &mut plain_combined);
                 axpy(weight * dot(row(at), &vector), row(at), &mut plain_projected);
             }
             assert_eq!((combined, projected), (plain_combined, plain_projected));
-
-            let before = whole(length * (length + 1));
-            let mut matrix = before.clone();
-            add_outer(&mut matrix, length, length + 1, 3.0, &weights, &rows);
-            for (at, (&entry, &old)) in matrix.iter().zip(&before).enumerate() {
-                let (i, j) = (at / (length + 1), at % (length + 1));
-                let added = || (0..count).map(|k| weights[k] * row(k)[i] * row(k)[j]).sum::<f64>();
-                assert_eq!(entry, if j == length { old } else { 3.0 * (old + added()) });
-            }
         }
     }
 }

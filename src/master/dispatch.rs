@@ -10,7 +10,7 @@ use crate::linalg::norm;
 
 /// The active-set solver is the faster one up to this many components, unless so many planes hold that a pivot per
 /// component takes more multiplications than `DEAR_PIVOTS`.
-pub(crate) const FEW_COMPONENTS: usize = 200;
+const FEW_COMPONENTS: usize = 200;
 const DEAR_PIVOTS: f64 = 3e7;
 
 /// What carries over from one master problem to the next. The planes may change only by `push` and `swap_remove`,
@@ -29,9 +29,8 @@ impl Master {
     /// Solves the problem, starting from the weights in `proposal`, which may be any.
     pub fn solve(&mut self, sub: &Subproblem, proposal: &mut Proposal) -> Result<(), Failure> {
         let is_curved = sub.curved_cones().next().is_some();
-        let tries_active_set = suits_active_set(sub, &proposal.weights) && !(is_curved && self.cones_bind);
         self.by_active_set = false;
-        if tries_active_set {
+        if self.tries_active_set(sub, &proposal.weights) {
             match self.solve_without_cones(sub, proposal) {
                 Ok(()) if !is_curved || stays_in_cones(sub, &proposal.step) => {
                     self.by_active_set = true;
@@ -55,6 +54,10 @@ impl Master {
         Ok(())
     }
 
+    pub(super) fn tries_active_set(&self, sub: &Subproblem, weights: &[f64]) -> bool {
+        suits_active_set(sub, weights) && !(self.cones_bind && sub.curved_cones().next().is_some())
+    }
+
     fn solve_without_cones(&mut self, sub: &Subproblem, proposal: &mut Proposal) -> Result<(), Failure> {
         let sub = &Subproblem { cones: &[], ..*sub };
         proposal.cone_duals.clear();
@@ -66,7 +69,6 @@ impl Master {
             }
             self.forget();
             if cold {
-                self.active_set.forget_metric();
                 proposal.weights.fill(0.0);
             }
             outcome = self.active_set.solve(sub, proposal);
@@ -80,23 +82,6 @@ impl Master {
         self.by_active_set.then(|| self.active_set.products())
     }
 
-    /// The squared length of the step just found, in the metric of its proximal term.
-    pub fn squared_length(&self, step: &[f64]) -> f64 {
-        if self.by_active_set { self.active_set.squared_length() } else { norm(step).powi(2) }
-    }
-
-    /// As `ActiveSet::dilate`. The other solvers know only the plain metric.
-    pub fn dilate(&mut self, planes: &[super::Plane], slope: &[f64], dilation: super::Dilation) {
-        if self.by_active_set {
-            self.active_set.dilate(planes, slope, dilation);
-        }
-    }
-
-    /// Takes another master's metric, in which any further variables are plain.
-    pub fn inherit_metric(&mut self, old: &mut Self, dimension: usize, new_dimension: usize) {
-        self.active_set.inherit_metric(&mut old.active_set, dimension, new_dimension);
-    }
-
     /// Follows a `swap_remove` on a list of `count` planes.
     pub fn swap_remove(&mut self, plane: usize, count: usize) {
         self.active_set.swap_remove(plane, count);
@@ -105,10 +90,6 @@ impl Master {
     /// Drops all that depends on the planes' slopes.
     pub fn forget(&mut self) {
         self.active_set.forget();
-    }
-
-    pub fn metric_bytes(&self) -> usize {
-        self.active_set.metric_bytes()
     }
 
     pub fn bytes(&self) -> usize {
@@ -136,7 +117,7 @@ fn last_resort(sub: &Subproblem, proposal: &mut Proposal) -> Result<(), Failure>
     if gap.abs() <= (0.5 * value.abs()).max(sub.resolution) { Ok(()) } else { Err(Failure::Numerical) }
 }
 
-fn stays_in_cones(sub: &Subproblem, step: &[f64]) -> bool {
+pub(super) fn stays_in_cones(sub: &Subproblem, step: &[f64]) -> bool {
     let x: Vec<f64> = sub.centre.iter().zip(step).map(|(x, d)| x + d).collect();
     sub.curved_cones().all(|(_, cone)| cone.violation(&x) <= 0.0)
 }

@@ -3,9 +3,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::bound_rows::BoundRows;
-use super::{Dilation, Failure, Master, Plane, Proposal, Subproblem};
-use crate::linalg::{dot, norm};
+use super::{Failure, Master, Plane, Proposal, Subproblem};
+use crate::linalg::{dot, norm, norm_in};
 use crate::model::{Cone, Vector};
 
 /// What a solution says of its step.
@@ -23,9 +22,7 @@ pub(crate) struct ScaledMaster {
     master: Master,
     /// Empty while all are 1.
     units: Vec<f64>,
-    bound_rows: BoundRows,
-    /// The bound rows, and then the planes of the last solve in those units. A plane added since is missing at the
-    /// end, or has no norm.
+    /// The planes of the last solve in those units. A plane added since is missing at the end, or has no norm.
     #[serde(skip)]
     planes: Vec<Plane>,
     /// The centre, cost and bounds in those units.
@@ -50,29 +47,16 @@ impl ScaledMaster {
         self.master.forget();
     }
 
-    /// States the bounds as rows from now on, if they are few, so that `dilate` works with them. Needs units.
-    pub fn state_bounds_as_rows(&mut self, sub: &Subproblem) {
-        if self.bound_rows.count() == 0 && !self.units.is_empty() {
-            self.bound_rows = BoundRows::new(sub);
-            if self.bound_rows.count() > 0 {
-                (self.master, self.planes) = Default::default();
-            }
+    /// Takes the units of the master before a change, in which any further variables are plain.
+    pub fn inherit(&mut self, old: &mut Self, dimension: usize) {
+        self.units = std::mem::take(&mut old.units);
+        if !self.units.is_empty() {
+            self.units.resize(dimension, 1.0);
         }
     }
 
-    /// Takes the units and the metric of the master before a change, which had `dimension` variables. `sub` is of the
-    /// changed problem, whose bounds may be too many for a metric that is not diagonal.
-    pub fn inherit(&mut self, old: &mut Self, sub: &Subproblem, dimension: usize) {
-        self.units = std::mem::take(&mut old.units);
-        if !self.units.is_empty() {
-            self.units.resize(sub.centre.len(), 1.0);
-        }
-        if old.metric_bytes() > 0 || old.bound_rows.count() > 0 {
-            self.state_bounds_as_rows(sub);
-        }
-        if sub.bounds.is_none() || self.bound_rows.count() > 0 {
-            self.master.inherit_metric(&mut old.master, dimension, sub.centre.len());
-        }
+    pub(super) fn tries_active_set(&self, sub: &Subproblem, weights: &[f64]) -> bool {
+        self.master.tries_active_set(sub, weights)
     }
 
     /// As `Master::is_optional`.
@@ -90,10 +74,7 @@ impl ScaledMaster {
             return solve(&mut self.master, sub, proposal);
         }
         self.follow(sub.planes);
-        let (units, has_bound_rows) = (&self.units, self.bound_rows.count() > 0);
-        if has_bound_rows {
-            self.bound_rows.prepare(sub, units, &mut self.planes, proposal);
-        }
+        let units = &self.units;
         let [centre, cost, lower, upper] = &mut self.vectors;
         let divide = |values: &[f64], into: &mut Vec<f64>| {
             into.clear();
@@ -113,15 +94,10 @@ impl ScaledMaster {
             planes: &self.planes,
             cost: sub.cost.map(|_| &cost[..]),
             centre,
-            bounds: sub.bounds.filter(|_| !has_bound_rows).map(|_| (&lower[..], &upper[..])),
+            bounds: sub.bounds.map(|_| (&lower[..], &upper[..])),
             cones: &sub.cones.iter().map(rescale).collect::<Vec<_>>(),
             ..*sub
         };
-        if has_bound_rows {
-            let summary = solve(&mut self.master, &scaled, &mut self.bound_rows.proposal)?;
-            self.bound_rows.finish(sub, units, proposal);
-            return Ok(summary);
-        }
         // The last step may serve as a start.
         proposal.step.iter_mut().zip(units).for_each(|(d, unit)| *d /= unit);
         let summary = solve(&mut self.master, &scaled, proposal)
@@ -146,8 +122,7 @@ impl ScaledMaster {
 
     fn follow(&mut self, planes: &[Plane]) {
         self.pad(planes.len());
-        self.bound_rows.state(&mut self.planes);
-        for (scaled, plane) in self.planes[self.bound_rows.count()..].iter_mut().zip(planes) {
+        for (scaled, plane) in self.planes.iter_mut().zip(planes) {
             if scaled.norm.is_nan() {
                 match (&mut scaled.slope, &plane.slope) {
                     (Vector::Dense(room), Vector::Dense(slope)) => multiply(slope, &self.units, room),
@@ -161,17 +136,7 @@ impl ScaledMaster {
 
     fn pad(&mut self, count: usize) {
         let missing = Plane { role: super::Role::Row, slope: Vector::default(), norm: f64::NAN, offset: 0.0 };
-        self.planes.resize(self.bound_rows.count() + count, missing);
-    }
-
-    /// As `Master::dilate`, in the caller's units.
-    pub fn dilate(&mut self, planes: &[Plane], slope: &[f64], dilation: Dilation) {
-        if self.units.is_empty() {
-            return self.master.dilate(planes, slope, dilation);
-        }
-        self.follow(planes);
-        multiply(slope, &self.units, &mut self.vectors[0]);
-        self.master.dilate(&self.planes, &self.vectors[0], dilation);
+        self.planes.resize(count, missing);
     }
 
     /// The length of a step in these units.
@@ -179,31 +144,31 @@ impl ScaledMaster {
         if self.units.is_empty() {
             return norm(step);
         }
-        step.iter().zip(&self.units).map(|(d, unit)| (d / unit).powi(2)).sum::<f64>().sqrt()
+        norm_in(step, &self.units)
     }
 
-    /// As `Master::products`. Bound rows hold a step only up to rounding, so with them it is moved and has
-    /// other products.
+    /// As `Master::products`.
     pub fn products(&self) -> Option<&[f64]> {
-        self.master.products().filter(|_| self.bound_rows.count() == 0)
+        self.master.products()
     }
 
     pub fn swap_remove(&mut self, plane: usize, count: usize) {
-        let bound_rows = self.bound_rows.count();
-        self.master.swap_remove(bound_rows + plane, bound_rows + count);
-        if !self.units.is_empty() {
+        self.master.swap_remove(plane, count);
+        if plane < self.planes.len() {
             self.pad(count);
-            self.planes.swap_remove(bound_rows + plane);
+            self.planes.swap_remove(plane);
         }
     }
 
     pub fn forget(&mut self) {
-        self.bound_rows.proposal.weights.clear();
         self.master.forget();
     }
 
-    pub fn metric_bytes(&self) -> usize {
-        self.master.metric_bytes()
+    /// A solver with the same units and nothing else.
+    pub(super) fn emptied(&self) -> Self {
+        let mut emptied = Self { units: self.units.clone(), ..Self::default() };
+        emptied.master.is_optional = self.master.is_optional;
+        emptied
     }
 
     pub fn bytes(&self) -> usize {
@@ -225,7 +190,7 @@ pub(super) fn solve(master: &mut Master, sub: &Subproblem, proposal: &mut Propos
         };
         error + slope.iter().enumerate().map(decrease).sum::<f64>()
     };
-    Ok(StepSummary { predicted, length: master.squared_length(&proposal.step).sqrt() })
+    Ok(StepSummary { predicted, length: norm(&proposal.step) })
 }
 
 fn multiply(values: &[f64], units: &[f64], into: &mut Vec<f64>) {

@@ -132,6 +132,6 @@ mod tests {
         };
         let problem = Problem { linear: Some(linear), ..Problem::new(vec![0.5; 2200]) };
         let solver = assert_resumes_on_any_threads(&problem, oracle);
-        assert!(solver.driver.core.bundle.learned.products().is_none(), "the active set has kept the rows");
+        assert!(solver.driver.core.bundle.learned.products(&[]).is_none(), "the active set has kept the rows");
     }
 }

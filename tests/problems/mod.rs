@@ -7,7 +7,7 @@
 // Each program that includes this module uses only a part of it.
 #![allow(dead_code, unused_imports)]
 
-mod academic;
+pub mod academic;
 mod case;
 pub mod changing;
 mod conic;
@@ -16,7 +16,7 @@ pub mod data;
 mod families;
 pub mod function;
 pub mod hard;
-mod held_karp;
+pub mod held_karp;
 mod kiwiel;
 mod lagrangian;
 pub mod nonconvex;

@@ -1,13 +1,11 @@
-//! The stored inner products of the candidate planes, over the coordinates that no bound holds.
+//! Keeps the inner products of the candidate planes, over the coordinates that no bound holds.
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::metric::Metric;
-use super::passes::Passes;
-use super::slot::Slot;
-use crate::linalg::{Square, dot};
-use crate::master::{Plane, Subproblem};
+use crate::linalg::dot;
+use crate::master::working_set::WorkingSet;
+use crate::master::{Passes, Plane, Subproblem};
 use crate::model::Vector;
 
 /// How many changed coordinates are gathered at a time.
@@ -17,8 +15,6 @@ const WEAR_LIMIT: f64 = 30.0;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Gram {
-    pub products: Square,
-    pub metric: Metric,
     /// Per coordinate, whether it counts. Empty while all do.
     free: Vec<bool>,
     /// Per row, the sum of the squares of its diagonal at each update.
@@ -26,38 +22,28 @@ pub(super) struct Gram {
     #[serde(skip)]
     dense: Vec<f64>,
     #[serde(skip)]
-    stretched: Vec<f64>,
-    #[serde(skip)]
     changed: Vec<usize>,
     #[serde(skip)]
     gathered: Vec<f64>,
 }
 
 impl Gram {
-    /// The size against which rounding in a plane's row is measured.
-    pub fn scale(&self, index: usize, slot: &Slot) -> f64 {
-        self.products.get(index, index).max(1e-6 * slot.norm * slot.norm)
-    }
-
-    /// Adds the row of the last slot.
-    pub fn push(&mut self, sub: &Subproblem, slots: &[Slot], passes: &mut Passes) {
-        self.products.resize(slots.len());
+    /// Fills in the row of the last slot.
+    pub fn push(&mut self, sub: &Subproblem, set: &mut WorkingSet, passes: &mut Passes) {
         self.wear.push(0.0);
-        self.compute_row(sub, slots, slots.len() - 1, passes);
+        self.compute_row(sub, set, set.slots.len() - 1, passes);
     }
 
     pub fn swap_remove(&mut self, index: usize) {
-        self.products.swap_remove(index);
         self.wear.swap_remove(index);
     }
 
     pub fn clear(&mut self) {
-        self.products.resize(0);
         self.wear.clear();
     }
 
-    fn compute_row(&mut self, sub: &Subproblem, slots: &[Slot], index: usize, passes: &mut Passes) {
-        let vector = match &sub.planes[slots[index].plane].slope {
+    fn compute_row(&mut self, sub: &Subproblem, set: &mut WorkingSet, index: usize, passes: &mut Passes) {
+        let vector = match &sub.planes[set.slots[index].index].slope {
             Vector::Dense(values) if self.free.is_empty() => values,
             slope => {
                 self.dense.clear();
@@ -70,22 +56,20 @@ impl Gram {
                 &self.dense
             }
         };
-        let vector = if self.metric.is_identity() {
-            vector
-        } else {
-            self.stretched.resize(vector.len(), 0.0);
-            self.metric.apply(1.0, vector, &mut self.stretched);
-            &self.stretched
-        };
-        passes.products(|k| &sub.planes[slots[k].plane], vector, self.products.row_mut(index));
-        for other in 0..slots.len() {
-            self.products.set(other, index, self.products.get(index, other));
-        }
+        passes.products(|k| &sub.planes[set.slots[k].index], vector, set.products.row_mut(index));
+        set.products.mirror(index);
         self.wear[index] = 0.0;
     }
 
     /// Follows the step's pattern of free coordinates. Tells whether the products changed.
-    pub fn follow(&mut self, sub: &Subproblem, slots: &[Slot], z: &[f64], d: &[f64], passes: &mut Passes) -> bool {
+    pub fn follow(
+        &mut self,
+        sub: &Subproblem,
+        set: &mut WorkingSet,
+        z: &[f64],
+        d: &[f64],
+        passes: &mut Passes,
+    ) -> bool {
         if sub.bounds.is_none() {
             return false;
         }
@@ -97,21 +81,22 @@ impl Gram {
                 self.changed.push(at);
             }
         }
-        if self.changed.is_empty() || slots.is_empty() {
+        if self.changed.is_empty() || set.slots.is_empty() {
             return false;
         }
-        self.wear.iter_mut().enumerate().for_each(|(index, wear)| *wear += self.products.get(index, index).powi(2));
-        self.apply_changes(sub.planes, slots);
-        for (index, slot) in slots.iter().enumerate() {
-            if self.wear[index].sqrt() > WEAR_LIMIT * self.scale(index, slot) {
-                self.compute_row(sub, slots, index, passes);
+        self.wear.iter_mut().enumerate().for_each(|(index, wear)| *wear += set.products.get(index, index).powi(2));
+        self.apply_changes(sub.planes, set);
+        for index in 0..set.slots.len() {
+            if self.wear[index].sqrt() > WEAR_LIMIT * set.scale(index) {
+                self.compute_row(sub, set, index, passes);
             }
         }
         true
     }
 
     /// Adds the outer products of the freed coordinates, and subtracts those of the newly held ones.
-    fn apply_changes(&mut self, planes: &[Plane], slots: &[Slot]) {
+    fn apply_changes(&mut self, planes: &[Plane], set: &mut WorkingSet) {
+        let WorkingSet { slots, products, .. } = set;
         let (count, free) = (slots.len(), &self.free);
         // A batch's room holds the gathered entries, one signed row, and its lower triangle of sums.
         let width = self.changed.len().min(BATCH);
@@ -121,7 +106,7 @@ impl Gram {
             let (entries, sums) = rest.split_at_mut(count * width);
             let mut sums = sums.iter_mut();
             for (index, slot) in slots.iter().enumerate() {
-                let slope = &planes[slot.plane].slope;
+                let slope = &planes[slot.index].slope;
                 for ((entry, signed), &at) in entries[index * width..].iter_mut().zip(signed.iter_mut()).zip(batch) {
                     *entry = slope.at(at);
                     *signed = if free[at] { *entry } else { -*entry };
@@ -141,12 +126,12 @@ impl Gram {
             for room in self.gathered.chunks(room) {
                 let mut sums = room[(count + 1) * width..].iter();
                 for index in 0..count {
-                    self.products.row_mut(index)[..=index].iter_mut().zip(&mut sums).for_each(|(old, sum)| *old += sum);
+                    products.row_mut(index)[..=index].iter_mut().zip(&mut sums).for_each(|(old, sum)| *old += sum);
                 }
             }
         }
         for index in 0..count {
-            (0..index).for_each(|other| self.products.set(other, index, self.products.get(index, other)));
+            (0..index).for_each(|other| products.set(other, index, products.get(index, other)));
         }
     }
 }

@@ -6,37 +6,26 @@
 //! serve as iterative refinement, and as a semismooth Newton method on the pattern of held coordinates. A plane that
 //! is no candidate costs one product a round.
 
-mod audit;
-mod dilation;
 mod gram;
 mod line_search;
-mod metric;
-mod passes;
 mod room;
-mod slot;
 #[cfg(test)]
 mod tests;
-mod working_set;
 
 use serde::{Deserialize, Serialize};
 
-use self::audit::{Audit, proves_infeasible, row_violation};
-pub(crate) use self::dilation::Dilation;
-use self::passes::Aggregate;
-pub(crate) use self::passes::Passes;
+use self::gram::Gram;
 use self::room::Room;
 pub(crate) use self::room::{FEW_ROWS, most_candidates};
-use self::slot::Slot;
-use self::working_set::WorkingSet;
+use super::audit::{Audit, LOOSE_GAP, LOOSE_ROWS, Reading, TIGHT_GAP, TIGHT_ROWS, proves_infeasible, row_violation};
+use super::passes::{Aggregate, Passes};
+use super::working_set::{Slot, WorkingSet};
 use super::{Failure, Proposal, Role, Subproblem};
-use crate::linalg::{axpy, dot};
+use crate::linalg::{axpy, dot, norm};
 
-/// The duality gap aimed at, and the one accepted when rounding allows no better, relative to the predicted decrease.
-const TIGHT_GAP: f64 = 1e-8;
-const LOOSE_GAP: f64 = 0.05;
-/// Likewise for the rows, relative to the size of x.
-const TIGHT_ROWS: f64 = 1e-14;
-const LOOSE_ROWS: f64 = 1e-10;
+/// Rows may have no common point while bounds hold some coordinates. This share of those coordinates keeps the rows'
+/// weights small enough for the line search to free them.
+const HELD_SHARE: f64 = 1e-8;
 /// With bounds and this many stored numbers, a round costs too much to spend on the last few held coordinates.
 const LARGE: usize = 1_000_000;
 const LARGE_GAP: f64 = 0.01;
@@ -47,6 +36,7 @@ const MAX_ROUNDS: usize = 300;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct ActiveSet {
     set: WorkingSet,
+    gram: Gram,
     room: Room,
     /// Per plane, its slot among the candidates.
     slot_of: Vec<Option<u32>>,
@@ -55,9 +45,8 @@ pub(super) struct ActiveSet {
     products: Vec<f64>,
     /// The step size of the last solve, if `aggregate` and `products` still belong to the weights.
     solved_at: Option<f64>,
-    /// The step of the last solve if there are no bounds, and its squared length in the metric.
+    /// The step of the last solve if there are no bounds.
     step: Vec<f64>,
-    squared_length: f64,
     #[serde(skip)]
     scratch: Scratch,
 }
@@ -68,17 +57,9 @@ struct Scratch {
     terms: Vec<(usize, f64)>,
     levels: Vec<f64>,
     previous: Vec<f64>,
-    image: Vec<f64>,
-    /// The terms of a change of the metric, and the candidates' products with them.
-    weights: Vec<f64>,
-    along: Vec<f64>,
 }
 
 impl ActiveSet {
-    pub fn metric_bytes(&self) -> usize {
-        self.set.gram.metric.bytes()
-    }
-
     pub fn bytes(&self) -> usize {
         self.set.bytes() + 32 * self.aggregate.len()
     }
@@ -86,10 +67,6 @@ impl ActiveSet {
     /// Each plane's product with the step of the last solve.
     pub fn products(&self) -> &[f64] {
         &self.products
-    }
-
-    pub fn squared_length(&self) -> f64 {
-        self.squared_length
     }
 
     /// Whether the last solve failed because too many planes hold.
@@ -104,28 +81,26 @@ impl ActiveSet {
         Err(Failure::Numerical)
     }
 
-    /// Returns to the plain metric.
-    pub fn forget_metric(&mut self) {
-        self.set.gram.metric = metric::Metric::default();
-        self.forget();
-    }
-
     /// Drops the stored inner products, for when slopes have changed.
     pub fn forget(&mut self) {
         self.set.clear();
+        self.gram.clear();
         self.slot_of.clear();
         self.solved_at = None;
     }
 
     /// Follows a `swap_remove` on a list of `count` planes.
     pub fn swap_remove(&mut self, plane: usize, count: usize) {
+        if self.set.slots.is_empty() && self.solved_at.is_none() {
+            return self.slot_of.clear();
+        }
         self.slot_of.resize(count, None);
         if let Some(slot) = self.slot_of[plane] {
             self.evict(slot as usize);
         }
         self.slot_of.swap_remove(plane);
         if let Some(&Some(slot)) = self.slot_of.get(plane) {
-            self.set.slots[slot as usize].plane = plane;
+            self.set.slots[slot as usize].index = plane;
         }
         if self.products.len() < count {
             // Not a number marks a product that is still to be computed.
@@ -138,10 +113,11 @@ impl ActiveSet {
         if self.set.slots[slot].weight != 0.0 {
             self.solved_at = None;
         }
-        self.slot_of[self.set.slots[slot].plane] = None;
+        self.slot_of[self.set.slots[slot].index] = None;
         self.set.swap_remove(slot);
+        self.gram.swap_remove(slot);
         if let Some(moved) = self.set.slots.get(slot) {
-            self.slot_of[moved.plane] = Some(slot as u32);
+            self.slot_of[moved.index] = Some(slot as u32);
         }
     }
 
@@ -168,8 +144,9 @@ impl ActiveSet {
                 return Err(Failure::Infeasible);
             }
             let (set, passes) = (&mut self.set, &mut self.scratch.passes);
-            set.stale |= set.gram.follow(sub, &set.slots, &self.aggregate, &proposal.step, passes) || futile_rounds > 0;
-            set.is_crawling = futile_rounds > 0;
+            set.stale |= self.gram.follow(sub, set, &self.aggregate, &proposal.step, passes) || futile_rounds > 0;
+            // If rounds have stopped paying, that share may be keeping nearly parallel rows from trading weight.
+            set.held_share = if futile_rounds > 0 { 0.0 } else { HELD_SHARE };
             let Some(admitted) = self.admit_violated(sub, &audit) else { return self.give_way() };
             audit = self.correct(sub, proposal, &audit);
             futile_rounds += usize::from(!records.improve(&audit, admitted));
@@ -178,12 +155,12 @@ impl ActiveSet {
             let infeasible = proves_infeasible(sub, &proposal.weights, &mut self.scratch.previous);
             return Err(if infeasible { Failure::Infeasible } else { Failure::Numerical });
         }
-        (self.solved_at, self.squared_length) = (Some(sub.step_size), audit.squared_length);
+        self.solved_at = Some(sub.step_size);
         self.step.clear();
         if sub.bounds.is_none() {
             self.step.extend_from_slice(&proposal.step);
         }
-        self.set.slots.iter_mut().for_each(|slot| slot.idle = if slot.weight != 0.0 { 0 } else { slot.idle + 1 });
+        self.set.slots.iter_mut().for_each(Slot::age);
         Ok(())
     }
 
@@ -237,7 +214,7 @@ impl ActiveSet {
         self.scratch.terms.clear();
         self.scratch.terms.extend(weighted);
         self.pass_over_terms(sub, proposal, true);
-        self.set.gram.follow(sub, &self.set.slots, &self.aggregate, &proposal.step, &mut self.scratch.passes);
+        self.gram.follow(sub, &mut self.set, &self.aggregate, &proposal.step, &mut self.scratch.passes);
         for (plane, &weight) in proposal.weights.iter().enumerate() {
             match self.slot_of[plane] {
                 Some(slot) => self.set.slots[slot as usize].weight = weight,
@@ -250,8 +227,8 @@ impl ActiveSet {
 
     fn admit(&mut self, sub: &Subproblem, plane: usize, weight: f64) {
         self.slot_of[plane] = Some(self.set.slots.len() as u32);
-        self.set.slots.push(Slot::new(plane, sub.planes[plane].role, sub.planes[plane].norm, weight));
-        self.set.gram.push(sub, &self.set.slots, &mut self.scratch.passes);
+        self.set.push(Slot::new(plane, sub.planes[plane].role, sub.planes[plane].norm, weight));
+        self.gram.push(sub, &mut self.set, &mut self.scratch.passes);
     }
 
     /// Makes candidates of the most violated planes, and tells whether there were any. None if they do not fit.
@@ -262,9 +239,9 @@ impl ActiveSet {
             let value = self.products[index] - plane.offset;
             let violation = match plane.role {
                 Role::Cut(component) => value - self.scratch.levels[component as usize],
-                _ => row_violation(plane, value),
+                _ => row_violation(plane.role, value),
             };
-            if violation > tolerance(sub, audit, plane.role, plane.norm) {
+            if violation > audit.tolerance(sub, plane.role, plane.norm) {
                 violated.push((index, violation / plane.norm));
             }
         }
@@ -285,7 +262,7 @@ impl ActiveSet {
     fn make_room(&mut self, sub: &Subproblem, planes: &[(usize, f64)]) -> bool {
         let fits = |Self { room, set, .. }: &mut Self| {
             let coming = planes.iter().map(|&(plane, _)| sub.planes[plane].role);
-            room.allows(sub, set.slots.iter().map(|slot| slot.role).chain(coming))
+            room.allows(sub, set.slots.iter().map(Slot::role).chain(coming))
         };
         if planes.is_empty() || fits(self) {
             return true;
@@ -303,8 +280,8 @@ impl ActiveSet {
         let inverse = 1.0 / sub.step_size;
         self.set.gradient.clear();
         for slot in &mut self.set.slots {
-            self.set.gradient.push((sub.planes[slot.plane].offset - self.products[slot.plane]) * inverse);
-            slot.tolerance = tolerance(sub, before, slot.role, slot.norm) * inverse;
+            self.set.gradient.push((sub.planes[slot.index].offset - self.products[slot.index]) * inverse);
+            slot.tolerance = before.tolerance(sub, slot.role(), slot.norm) * inverse;
         }
         self.set.minimize(sub.components, sub.interrupt);
         if sub.bounds.is_some() {
@@ -314,7 +291,7 @@ impl ActiveSet {
         if sub.bounds.is_none() || after.dual <= before.dual + 1e-12 * before.scale {
             return after;
         }
-        let linear = self.set.slots.iter().map(|slot| slot.change * sub.planes[slot.plane].offset).sum();
+        let linear = self.set.slots.iter().map(|slot| slot.change * sub.planes[slot.index].offset).sum();
         let fraction = line_search::best_fraction(sub, &self.scratch.previous, &self.aggregate, linear);
         for slot in &mut self.set.slots {
             slot.weight = (1.0 - fraction) * slot.before + fraction * slot.weight;
@@ -327,7 +304,7 @@ impl ActiveSet {
 
     /// Publishes the working set's weights and makes their pass.
     fn apply(&mut self, sub: &Subproblem, proposal: &mut Proposal, before: &Audit) -> Audit {
-        self.set.slots.iter().for_each(|slot| proposal.weights[slot.plane] = slot.weight);
+        self.set.slots.iter().for_each(|slot| proposal.weights[slot.index] = slot.weight);
         // A small correction is added to the aggregate, which makes the step more exact than rounded weights can.
         let travel: f64 = self.set.slots.iter().map(|slot| slot.change.abs() * slot.norm).sum();
         if travel < 1e-6 * before.mass {
@@ -339,35 +316,29 @@ impl ActiveSet {
     }
 
     fn audit(&mut self, sub: &Subproblem, proposal: &Proposal) -> Audit {
-        let step = &proposal.step;
-        let is_plain = self.set.gram.metric.is_identity();
-        let squared_length = if is_plain { dot(step, step) } else { -sub.step_size * dot(&self.aggregate, step) };
-        Audit::new(sub, proposal, &self.products, squared_length.max(0.0), &mut self.scratch.levels)
+        let (step, planes) = (&proposal.step, sub.planes.iter().zip(&proposal.weights).zip(&self.products));
+        let readings = planes.map(|((plane, &weight), product)| Reading {
+            role: plane.role,
+            norm: plane.norm,
+            weight,
+            value: product - plane.offset,
+        });
+        let (linear, squared_length) = (sub.cost.map_or(0.0, |cost| dot(cost, step)), dot(step, step));
+        let has_rows = sub.planes.iter().any(|plane| !matches!(plane.role, Role::Cut(_)));
+        let size = if has_rows { norm(sub.centre) + squared_length.sqrt() } else { 1.0 };
+        Audit::new(sub, readings, linear, squared_length, size, &mut self.scratch.levels)
     }
 
     fn pass(&mut self, sub: &Subproblem, proposal: &mut Proposal, afresh: bool, factor: impl Fn(&Slot) -> f64) {
         let terms = &mut self.scratch.terms;
         terms.clear();
-        terms.extend(self.set.slots.iter().map(|slot| (slot.plane, factor(slot))).filter(|term| term.1 != 0.0));
+        terms.extend(self.set.slots.iter().map(|slot| (slot.index, factor(slot))).filter(|term| term.1 != 0.0));
         self.pass_over_terms(sub, proposal, afresh);
     }
 
     fn pass_over_terms(&mut self, sub: &Subproblem, proposal: &mut Proposal, afresh: bool) {
-        let (Scratch { passes, terms, .. }, metric) = (&mut self.scratch, &self.set.gram.metric);
+        let Scratch { passes, terms, .. } = &mut self.scratch;
         let how = if afresh { Aggregate::Build(terms) } else { Aggregate::Adjust(terms) };
-        if metric.is_identity() {
-            return passes.step(sub, how, &mut self.aggregate, &mut proposal.step, &mut self.products);
-        }
-        passes.step(sub, how, &mut self.aggregate, &mut proposal.step, &mut []);
-        metric.apply(-sub.step_size, &self.aggregate, &mut proposal.step);
-        passes.products(|at| &sub.planes[at], &proposal.step, &mut self.products);
-    }
-}
-
-/// The violation of a plane that is too small to act on.
-fn tolerance(sub: &Subproblem, audit: &Audit, role: Role, norm: f64) -> f64 {
-    match role {
-        Role::Cut(_) => 0.3 * TIGHT_GAP * audit.scale / sub.components as f64,
-        Role::Row | Role::Equation => 0.3 * TIGHT_ROWS * audit.length * norm,
+        passes.step(sub, how, &mut self.aggregate, &mut proposal.step, &mut self.products);
     }
 }

@@ -2,50 +2,11 @@
 
 use fastrand::Rng;
 
-use super::ActiveSet;
 use crate::interrupt::Interrupt;
-use crate::linalg::{axpy, norm};
+use crate::linalg::norm;
+use crate::master::drawn::Draw;
 use crate::master::{Failure, Master, Plane, Proposal, Role, Subproblem, clarabel};
 use crate::model::Vector;
-
-struct Draw {
-    random: Rng,
-    dimension: usize,
-    components: usize,
-    /// How many orders of magnitude the slopes' norms span.
-    spread: f64,
-    planes: Vec<Plane>,
-}
-
-impl Draw {
-    fn vector(&mut self) -> Vec<f64> {
-        (0..self.dimension).map(|_| if self.random.f64() < 0.2 { 0.0 } else { 2.0 * self.random.f64() - 1.0 }).collect()
-    }
-
-    /// A fresh, repeated, nearly repeated or dependent slope. The centre satisfies every row.
-    fn add(&mut self, role: Role) {
-        let mut slope = self.vector();
-        let size = 10_f64.powf(self.spread * (self.random.f64() - 0.5));
-        slope.iter_mut().for_each(|entry| *entry *= size);
-        if !self.planes.is_empty() && role != Role::Equation && self.random.bool() {
-            let fresh = std::mem::replace(&mut slope, vec![0.0; self.dimension]);
-            let shares: &[f64] = if self.random.bool() { &[1.0] } else { &[0.25, 0.75] };
-            shares
-                .iter()
-                .for_each(|&share| self.planes[self.random.usize(..self.planes.len())].slope.add_to(share, &mut slope));
-            if self.random.bool() {
-                axpy(1e-9 * norm(&slope) / size, &fresh, &mut slope);
-            }
-        }
-        let (norm, is_tight) = (norm(&slope), role == Role::Equation || self.random.f64() < 0.2);
-        let offset = if is_tight { 0.0 } else { self.random.f64().powi(4) * norm.max(1e-3) };
-        if norm > 0.0 || matches!(role, Role::Cut(_)) {
-            let (indices, values) = (0..).zip(slope.iter().copied()).filter(|entry| entry.1 != 0.0).unzip();
-            let slope = if self.random.bool() { Vector::Dense(slope) } else { Vector::Sparse { indices, values } };
-            self.planes.push(Plane { role, slope, norm, offset });
-        }
-    }
-}
 
 /// Calls `check` on each solution of a sequence in which planes come and go and the step size jumps. Returns how
 /// many of its 30 problems were left to another solver.
@@ -102,7 +63,7 @@ fn solutions_satisfy_the_optimality_conditions_at_wild_scales() {
                 match plane.role {
                     Role::Cut(component) => sums[component as usize] += weight,
                     _ => {
-                        let excess = super::row_violation(plane, plane.slope.dot(&proposal.step) - plane.offset);
+                        let excess = super::row_violation(plane.role, plane.slope.dot(&proposal.step) - plane.offset);
                         assert!(excess <= 1e-9 * plane.norm * (1.0 + norm(&proposal.step)), "seed {seed}");
                     }
                 }
@@ -161,48 +122,6 @@ fn rows_that_exclude_each_other_are_found_infeasible() {
             interrupt: &interrupt,
         };
         assert_eq!(Master::default().solve(&sub, &mut Proposal::default()), Err(Failure::Infeasible), "seed {seed}");
-    }
-}
-
-#[test]
-fn a_reshaped_solver_agrees_with_one_that_recomputes_its_products() {
-    for seed in 0..40 {
-        let mut random = Rng::with_seed(seed);
-        let dimension = if seed == 0 { 600 } else { random.usize(2..40) };
-        let mut draw = Draw { dimension, random, components: 1, spread: 1.0, planes: Vec::new() };
-        let (centre, interrupt) = (draw.vector(), Interrupt::default());
-        let (mut solver, mut proposal, mut reshaped) = (ActiveSet::default(), Proposal::default(), false);
-        draw.add(Role::Cut(0));
-        for _ in 0..25 {
-            let (planes, interrupt) = (&draw.planes, &interrupt);
-            let (cost, bounds, cones, step_size, resolution) = (Some(&centre[..]), None, &[][..], 0.1, 1e-9);
-            let sub = Subproblem {
-                planes,
-                components: 1,
-                cost,
-                centre: &centre,
-                bounds,
-                cones,
-                step_size,
-                resolution,
-                interrupt,
-            };
-            solver.solve(&sub, &mut proposal).unwrap();
-            let (mut fresh, mut expected) = (solver.clone(), proposal.clone());
-            fresh.forget();
-            fresh.set.gram.metric.remember(&[], &[]);
-            fresh.solve(&sub, &mut expected).unwrap();
-            assert!(
-                crate::linalg::distance(&proposal.step, &expected.step) <= 1e-3 * norm(&expected.step) + 1e-4,
-                "seed {seed}"
-            );
-            reshaped |= !solver.set.gram.metric.is_identity();
-            draw.add(Role::Cut(0));
-            let mut slope = vec![0.0; dimension];
-            draw.planes[draw.planes.len() - 1].slope.add_to(1.0, &mut slope);
-            solver.dilate(&draw.planes, &slope, super::Dilation { stretch: 0.3, squeeze: 0.7 });
-        }
-        assert!(reshaped, "seed {seed}");
     }
 }
 

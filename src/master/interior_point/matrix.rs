@@ -101,7 +101,7 @@ impl<'a> Matrix<'a> {
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
         let mut image = vec![0.0; self.height()];
         if self.has_dense {
-            multiply(|row| self.dense(row).map(|(_, values)| values), x, &mut image);
+            multiply(|row| self.dense(row).map(|(_, values)| values), |_| 0.0, x, &mut image);
         }
         for (row, product) in image.iter_mut().enumerate() {
             *product = match &self.rows[row] {

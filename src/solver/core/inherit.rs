@@ -2,10 +2,10 @@
 
 use std::cmp::Reverse;
 
+use super::Core;
 use super::bundle::{Note, Origin};
 use super::point::Point;
 use super::setting::{LARGEST, Setting};
-use super::{Core, subproblem};
 use crate::linalg::dot;
 use crate::master::{Plane, Role};
 use crate::model::NewVariables;
@@ -55,9 +55,8 @@ impl Core {
         }
         self.bundle.proposal.step.resize(dimension, 0.0);
         self.enrol_from_cuts();
-        let sub = subproblem(&self.setting, &self.sample, &self.centre, &self.bundle.planes, self.step_size);
-        self.bundle.learned.inherit(&mut old.bundle.learned, &sub, n);
-        self.bundle.equilibrated.inherit(&mut old.bundle.equilibrated, &sub, n);
+        self.bundle.learned.inherit(&mut old.bundle.learned, dimension);
+        self.bundle.equilibrated.inherit(&mut old.bundle.equilibrated, dimension);
         count - self.bundle.cuts()
     }
 

@@ -16,18 +16,24 @@ impl Core {
         Ok(Prediction { step_size: self.step_size, length, ..prediction })
     }
 
+    /// The step size in the learned metric that goes with the bundle's weights.
+    pub fn learned_step_size(&self) -> f64 {
+        self.bundle.learned.step_size().unwrap_or(self.step_size)
+    }
+
     /// Gives the learned metric new units, which must not be empty.
     pub fn set_learned_units(&mut self, units: Vec<f64>) {
-        let Bundle { planes, learned, .. } = &mut self.bundle;
-        learned.set_units(units);
-        learned.state_bounds_as_rows(&subproblem(&self.setting, &self.sample, &self.centre, planes, self.step_size));
+        self.bundle.learned.set_units(units);
     }
 
     /// Teaches the learned metric what its last step, which ended at this point, has shown.
     pub fn dilate(&mut self, point: &Point, dilation: Dilation) {
-        if self.has_room_for(self.bundle.learned.metric_bytes()) {
-            self.bundle.learned.dilate(&self.bundle.planes, &point.slope, dilation);
+        if !self.has_room_for(self.bundle.learned.metric_bytes()) {
+            return self.bundle.learned.forget_metric();
         }
+        let Bundle { planes, learned, .. } = &mut self.bundle;
+        let sub = subproblem(&self.setting, &self.sample, &self.centre, planes, self.step_size);
+        learned.dilate(&sub, &point.slope, dilation);
     }
 
     /// Whether something learned, of this size, is small beside the memory that the bundle may have.

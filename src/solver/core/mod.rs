@@ -24,7 +24,7 @@ use self::point::Point;
 use self::sample::Sample;
 use self::setting::Setting;
 pub(crate) use self::surrogates::Surrogate;
-use crate::linalg::{distance, norm, slopes_along};
+use crate::linalg::{miss, norm, slopes_along};
 use crate::master::{Failure, Passes, Plane, Proposal, Role, StepSummary, Subproblem, make_feasible};
 use crate::model::Vector;
 
@@ -181,17 +181,19 @@ impl Core {
         // In few variables the stop's own coordinates are a quicker and surer way out than a slower solver.
         let has_way_out = self.has_few_variables() && self.centre.feasible && self.setting.problem.cones.is_empty();
         let Bundle { planes, proposal, master, learned, .. } = &mut self.bundle;
-        let master = if is_learned { learned } else { master };
         let sub = subproblem(&self.setting, &self.sample, &self.centre, planes, step_size);
         self.along.clear();
-        let was_optional = master.is_optional();
-        master.set_optional(has_way_out || was_optional);
-        let summary = master.solve(&sub, proposal);
-        master.set_optional(was_optional);
-        let summary = summary?;
-        if let Some(products) = master.products() {
+        let plain = if is_learned { &mut learned.plain } else { &mut *master };
+        let was_optional = plain.is_optional();
+        plain.set_optional(has_way_out || was_optional);
+        let summary = if is_learned { learned.solve(&sub, proposal) } else { master.solve(&sub, proposal) };
+        if is_learned { &mut learned.plain } else { &mut *master }.set_optional(was_optional);
+        let (summary, step) = (summary?, &proposal.step[..]);
+        if let Some((step, products)) =
+            if is_learned { learned.products(step) } else { Some(step).zip(master.products()) }
+        {
             self.along.extend_from_slice(products);
-            self.shift.clone_from(&proposal.step);
+            step.clone_into(&mut self.shift);
         }
         let (predicted, length) = (summary.predicted, summary.length);
         if !(predicted + length).is_finite() {
@@ -308,18 +310,16 @@ impl Core {
 
     /// Makes `shift` the step to x and `along` its products, which the subproblem has usually left behind.
     fn measure_step(&mut self, x: &[f64]) {
-        let step = &mut self.scratch.step;
-        step.clear();
-        step.extend(x.iter().zip(&self.centre.x).map(|(x, centre)| x - centre));
         let planes = &self.bundle.planes;
-        if self.along.len() == planes.len() && self.shift.len() == step.len() {
-            self.drift = distance(step, &self.shift);
-            let steepest = planes.iter().map(|plane| plane.norm).fold(0.0, f64::max);
-            if self.drift * steepest <= 1e-13 * self.centre.f.abs().min(1e8 * self.tolerance()) {
+        if self.along.len() == planes.len() && self.shift.len() == x.len() {
+            self.drift = miss(&self.centre.x, &self.shift, x);
+            let allowed = 1e-13 * self.centre.f.abs().min(1e8 * self.tolerance());
+            if self.drift * self.bundle.steepest <= allowed {
                 return;
             }
         }
-        std::mem::swap(&mut self.shift, &mut self.scratch.step);
+        self.shift.clear();
+        self.shift.extend(x.iter().zip(&self.centre.x).map(|(x, centre)| x - centre));
         self.drift = 0.0;
         self.along.resize(planes.len(), 0.0);
         self.passes.products(|at| &planes[at], &self.shift, &mut self.along);
@@ -359,6 +359,17 @@ impl Core {
             }
         }
         overshoots.iter().sum()
+    }
+
+    /// A quick upper limit on `noise` plus `rounding`.
+    pub fn most_doubt(&self) -> f64 {
+        let (mut overshoots, mut mass) = (0.0, norm(self.setting.cost.as_deref().unwrap_or_default()));
+        for (plane, weight) in self.bundle.planes.iter().zip(&self.bundle.proposal.weights) {
+            overshoots += plane.offset.abs() - plane.offset;
+            mass += weight.abs() * plane.norm;
+        }
+        let has_cones = !self.setting.problem.cones.is_empty();
+        if has_cones { f64::INFINITY } else { overshoots + 2.0 * f64::EPSILON * mass * norm(&self.centre.x) }
     }
 
     /// Drops and merges cuts after a call.

@@ -72,7 +72,7 @@ impl Core {
                 (plane.norm, *along) = (plane.slope.norm(), plane.slope.dot(&self.shift));
             }
         }
-        self.bundle.masters().into_iter().for_each(|master| master.forget_planes());
+        self.bundle.forget_planes();
         true
     }
 }

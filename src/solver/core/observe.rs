@@ -29,7 +29,6 @@ pub(crate) struct Contradiction {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Scratch {
-    pub step: Vec<f64>,
     pub per_component: Vec<f64>,
     pub proven: crate::master::Proposal,
     /// Per function, the index of its first new cut.
@@ -70,7 +69,7 @@ impl Core {
         }
         self.scratch.starts.resize(point.parts.len() + self.penalties.len() + 1, self.bundle.planes.len());
         if self.is_convex() {
-            self.drop_repeats();
+            self.drop_repeats(length);
         }
         self.lift_centre();
         (point.violation, point.feasible) = self.judge(point);
@@ -194,10 +193,16 @@ impl Core {
     }
 
     /// Of two cuts of one function with one slope, keeps the higher.
-    fn drop_repeats(&mut self) {
+    fn drop_repeats(&mut self, length: f64) {
         let Scratch { starts, repeated, .. } = &mut self.scratch;
         repeated.clear();
+        let norms = self.bundle.planes[starts[0]..].iter().map(|plane| plane.norm);
+        let (least, most) =
+            norms.fold((f64::INFINITY, 0.0_f64), |(least, most), norm| (least.min(norm), most.max(norm)));
         for old in 0..starts[0] {
+            if !(least..=most).contains(&self.bundle.planes[old].norm) {
+                continue;
+            }
             let function = match self.bundle.notes[old].origin {
                 Origin::Objective(component) => component as usize,
                 Origin::Constraint(constraint) => self.centre.parts.len() + constraint as usize,
@@ -207,6 +212,7 @@ impl Core {
                 let (older, newer) = (&self.bundle.planes[old], &self.bundle.planes[new]);
                 // A new cut that has renewed another holds that one's note.
                 if older.norm == newer.norm
+                    && (self.along[old] - self.along[new]).abs() <= 1e-9 * newer.norm * length
                     && older.slope == newer.slope
                     && self.bundle.notes[new].serial == self.evaluations
                 {

@@ -81,7 +81,7 @@ impl Core {
             self.count_cost_at_centre(-1.0);
             self.weigh_cost();
             self.count_cost_at_centre(1.0);
-            self.bundle.masters().into_iter().for_each(|master| master.forget());
+            self.bundle.forget();
         }
     }
 

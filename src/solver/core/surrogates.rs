@@ -118,7 +118,8 @@ impl Core {
         rises.resize(self.sample.size(), f64::NEG_INFINITY);
         for (plane, along) in self.bundle.planes.iter().zip(&self.along) {
             if let Role::Cut(component) = plane.role {
-                rises[component as usize] = rises[component as usize].max(along - plane.offset);
+                let (rise, highest) = (along - plane.offset, &mut rises[component as usize]);
+                *highest = if rise > *highest { rise } else { *highest };
             }
         }
     }

@@ -58,12 +58,15 @@ impl Driver {
             self.method.get_mut().restart(core, None);
             return self.test_stop(None);
         }
+        // A value near 0 is often the difference of terms that are not.
+        let of_value = 8.0 * f64::EPSILON * f.abs().max(core.peak.min(1.0));
+        if promise > wanted + floor + of_value + (best.worst_f() - f) + 8.0 * core.most_doubt() + 1e-100 {
+            return Ok(None);
+        }
         let doubt = best.worst_f() - f + core.noise() + self.diagnosis.distrust(core).min(0.5 * wanted);
         // Multipliers from an infeasible centre tell more of the step size than of the problem, and without a step of the
         // method's they may be stale.
         let of_terms = if core.centre.feasible { 8.0 * core.rounding() } else { 0.0 };
-        // A value near 0 is often the difference of terms that are not.
-        let of_value = 8.0 * f64::EPSILON * f.abs().max(core.peak.min(1.0));
         let rounding = of_value + if own.is_some() { of_terms } else { of_terms.min(0.5 * wanted) };
         let reachable = if doubt < 0.9 * wanted { 0.999 * (wanted - doubt) } else { 0.1 * doubt };
         let tolerance = reachable.max(rounding).max(floor).max(1e-100);

@@ -4,17 +4,20 @@ use serde::{Deserialize, Serialize};
 
 use super::level::{Search, fall_by};
 use crate::linalg::terms;
-use crate::master::{EXACT, FEW_COMPONENTS, Proposal};
+use crate::master::{EXACT, Proposal};
 use crate::solver::core::Core;
 
 /// The calls from one minimum of the model to the next: at least, and at most while there is hope of one. Between those
-/// they are a share of the calls so far, which is larger where a minimum is dear to find.
+/// they are a share of the calls so far, which is larger where a minimum is dear beside a step.
 const WAITS: (u64, u64) = (2, 10);
 const LARGE_MODEL: usize = 1 << 20;
 /// Beyond this many variables, the method's own weights are all that is tried.
 const MANY_VARIABLES: usize = 5000;
 /// A gap this many times the model's own is near enough.
 const LOOSENESS: f64 = 1.1;
+const WEAKENINGS: [f64; 3] = [1e3, 1e6, 1e9];
+/// While the proximal term's part of the fall is more than this, the model's minimum is not in sight.
+const OPEN: f64 = 0.3;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Bound {
@@ -50,9 +53,18 @@ impl Bound {
     /// Minimizes the model. `predicted` is the fall at the method's own step.
     pub fn update(&mut self, core: &mut Core, calls: u64, predicted: f64) {
         let fall = if may_be_bounded(core) { least_fall(core, predicted.max(core.tolerance())) } else { None };
-        let is_cheap =
-            fall.is_some() && core.bundle.plane_bytes() < LARGE_MODEL && core.setting.problem.cones.is_empty();
-        let wait = WAITS.0 + calls / if is_cheap { 20 } else { 4 };
+        let problem = &core.setting.problem;
+        let is_cheap = fall.is_some() && core.bundle.plane_bytes() < LARGE_MODEL && problem.cones.is_empty();
+        // The steps of one function without rows are so quick that a minimum costs several.
+        let has_quick_steps = problem.components + problem.constraints == 1 && core.bundle.stated == 0;
+        let share = if has_quick_steps && problem.stop.gap.is_none() {
+            1
+        } else if is_cheap {
+            20
+        } else {
+            4
+        };
+        let wait = WAITS.0 + calls / share;
         self.next_update = calls + if fall.is_some() || core.has_few_variables() { wait.min(WAITS.1) } else { wait };
         fall.into_iter().for_each(|fall| self.raise(core, fall));
     }
@@ -73,28 +85,65 @@ fn may_be_bounded(core: &Core) -> bool {
 /// Weakens the proximal term until the weights prove about as much as the model's minimum, which is at least `depth`
 /// below the centre's value.
 fn least_fall(core: &mut Core, depth: f64) -> Option<f64> {
+    let mut least = Least { depth, fall: None };
     let is_large = core.centre.x.len() > MANY_VARIABLES;
-    let fall = |core: &Core, solution: &Proposal, reached: f64| {
-        fall_by(core, solution, EXACT, if is_large { f64::MAX } else { 0.01 * reached }).map(|(fall, _)| fall)
-    };
-    let is_tight = |fall: Option<f64>, reached: f64| fall.is_some_and(|fall| fall <= LOOSENESS * reached);
-    let mut least = fall(core, &core.bundle.proposal, depth);
-    if is_large || is_tight(least, depth) {
-        return least;
+    if is_large || is_boxed(core) {
+        least.fall = fall_by(core, &core.bundle.proposal, EXACT, f64::MAX).map(|(fall, _)| fall);
     }
-    // To whiten a large sum takes longer than to solve it, and is seldom needed.
-    let tries_plain = core.sample.size() > FEW_COMPONENTS && Search::whitens(core);
-    for is_plain in [true, false].into_iter().skip(usize::from(!tries_plain)) {
-        let mut search = if is_plain { Search::plain(core) } else { Search::new(core, depth) };
-        search.is_optional = true;
-        for weakening in [1e3, 1e6, 1e9].into_iter().take(if is_plain { 2 } else { 3 }) {
-            let Ok(found) = search.solve(core, weakening * search.step_size) else { break };
-            let reached = found.predicted.abs().max(depth);
-            least = least.into_iter().chain(fall(core, &search.proposal, reached)).reduce(f64::min);
-            if is_tight(least, reached) {
-                return least;
-            }
+    if is_large || least.is_tight(depth) || least.search_learned(core) || !Search::whitens(core) {
+        return least.fall;
+    }
+    let mut search = Search::new(core, depth);
+    search.is_optional = true;
+    for weakening in WEAKENINGS {
+        let Ok(found) = search.solve(core, weakening * search.step_size) else { break };
+        if least.take(core, &search.proposal, found.predicted) {
+            break;
         }
     }
-    least
+    least.fall
+}
+
+fn is_boxed(core: &Core) -> bool {
+    core.setting.bounds().is_some_and(|(lower, upper)| lower.iter().chain(upper).all(|side| side.is_finite()))
+}
+
+/// The least fall of the model that any weights have proved.
+struct Least {
+    fall: Option<f64>,
+    /// The model is known to fall this far.
+    depth: f64,
+}
+
+impl Least {
+    fn is_tight(&self, reached: f64) -> bool {
+        self.fall.is_some_and(|fall| fall <= LOOSENESS * reached)
+    }
+
+    /// Takes a solution whose step predicts this much. Tells whether the search is over.
+    fn take(&mut self, core: &Core, solution: &Proposal, predicted: f64) -> bool {
+        let reached = predicted.abs().max(self.depth);
+        let fall = fall_by(core, solution, EXACT, 0.01 * reached).map(|(fall, _)| fall);
+        self.fall = self.fall.into_iter().chain(fall).reduce(f64::min);
+        self.is_tight(reached)
+    }
+
+    /// Goes on from the method's own solution, in its metric. False if other coordinates may do better.
+    fn search_learned(&mut self, core: &Core) -> bool {
+        let (mut master, mut proposal) = (core.bundle.learned.fork(), core.bundle.proposal.clone());
+        let (step_size, mut is_open) = (core.learned_step_size(), false);
+        for weakening in &WEAKENINGS[..2] {
+            let sub = core.subproblem(weakening * step_size);
+            let Ok(found) = master.solve(&sub, &mut proposal) else { return false };
+            is_open = found.length.powi(2) / sub.step_size > OPEN * found.predicted.abs().max(self.depth);
+            if !is_open {
+                let mut cancelled = proposal.clone();
+                master.cancel(&sub, &mut cancelled.weights);
+                if self.take(core, &cancelled, found.predicted) {
+                    return true;
+                }
+            }
+        }
+        is_open || self.fall.is_some()
+    }
 }

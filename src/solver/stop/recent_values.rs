@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::linalg::dot;
+use crate::linalg::{dot, multiply};
 use crate::model::Vector;
 use crate::solver::core::bundle::Origin;
 use crate::solver::core::point::Point;
@@ -28,13 +28,12 @@ impl RecentValues {
             return None;
         }
         let level = f - dot(&point.slope, &point.x);
-        let overshoots = self
-            .points
-            .chunks(dimension)
-            .zip(&self.values)
-            .map(|(x, old)| (level + dot(&point.slope, x) - old.0, x, old));
-        let worst = overshoots.filter(|found| found.0 > 0.0).max_by(|a, b| a.0.total_cmp(&b.0));
-        let found = worst.and_then(|(amount, x, &(value, value_request))| {
+        let (mut products, point_at) = ([0.0; POINTS], |at: usize| &self.points[at * dimension..][..dimension]);
+        multiply(|at| Some(point_at(at)), |_| 0.0, &point.slope, &mut products[..self.values.len()]);
+        let overshoots = self.values.iter().zip(products).map(|(old, product)| level + product - old.0).enumerate();
+        let worst = overshoots.filter(|found| found.1 > 0.0).max_by(|a, b| a.1.total_cmp(&b.1));
+        let found = worst.and_then(|(at, amount)| {
+            let (x, (value, value_request)) = (point_at(at), self.values[at]);
             let (slope, step): (Vector, Vec<f64>) =
                 (point.slope.clone().into(), x.iter().zip(&point.x).map(|(x, y)| x - y).collect());
             let (value_size, change_size) = (f.abs().max(value.abs()), slope.terms(&step));
@@ -50,6 +49,7 @@ impl RecentValues {
         });
         let kept = (point.worst_f(), point.request);
         if self.values.len() < room {
+            self.points.reserve(room * dimension - self.points.len());
             self.points.extend_from_slice(&point.x);
             self.values.push(kept);
         } else {

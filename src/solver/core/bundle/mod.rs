@@ -6,11 +6,14 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::trim::Capacity;
 use super::setting::NO_BOUND;
-use crate::master::{Plane, Proposal, Role, ScaledMaster};
+use crate::master::{LearnedMaster, Plane, Proposal, Role, ScaledMaster};
 use crate::model::{ConeKind, Problem, Vector};
 
 /// How many numbers of dropped cuts are kept for reuse.
 const SPARE_NUMBERS: usize = 2000;
+
+/// Room for this many is made at once.
+const USUAL_PLANES: usize = 32;
 
 /// What a plane stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -61,7 +64,7 @@ pub(crate) struct Bundle {
     pub proposal: Proposal,
     /// The solvers in the Euclidean metric, in one that a method learns, and in the units of the stop's checks.
     pub master: ScaledMaster,
-    pub learned: ScaledMaster,
+    pub learned: LearnedMaster,
     pub equilibrated: ScaledMaster,
     /// Cuts that have left the subproblem, and come back for the stop's checks.
     pub reserve: Vec<(Plane, Note)>,
@@ -71,6 +74,8 @@ pub(crate) struct Bundle {
     /// The stated rows, which come first and stay.
     pub stated: usize,
     bytes: usize,
+    /// No plane has a larger norm.
+    pub steepest: f64,
     /// The memory of dropped cuts, for the next ones.
     #[serde(skip)]
     spare: Vec<Vec<f64>>,
@@ -83,7 +88,8 @@ pub(crate) struct Bundle {
 impl Bundle {
     /// Holds the problem's linear rows and orthants, with their slack at `centre`.
     pub fn new(problem: &Problem, centre: &[f64], capacity: Capacity) -> Self {
-        let mut bundle = Self { capacity, ..Self::default() };
+        let (planes, notes) = (Vec::with_capacity(USUAL_PLANES), Vec::with_capacity(USUAL_PLANES));
+        let mut bundle = Self { capacity, planes, notes, ..Self::default() };
         let mut state = |origin: Origin, role: Role, sign: f64, row: &Vector, side: f64| {
             let norm = row.norm();
             if (side < NO_BOUND || role == Role::Equation) && side.is_finite() && norm > 0.0 {
@@ -125,10 +131,11 @@ impl Bundle {
 
     /// `sign` times a slope in the form in which it is stored: sparse if it came so, or if it is long and mostly zero.
     pub fn stored_form(&mut self, slope: &Vector, sign: f64, dimension: usize) -> Vector {
-        let mostly_zero = |count: usize| dimension >= 100 && 10 * count <= dimension;
+        let mostly_zero =
+            |values: &[f64]| dimension >= 100 && 10 * values.iter().filter(|value| **value != 0.0).count() <= dimension;
         match slope {
             Vector::Sparse { indices, .. } if 4 * indices.len() <= dimension => slope.scaled(sign),
-            Vector::Dense(values) if mostly_zero(values.iter().filter(|value| **value != 0.0).count()) => {
+            Vector::Dense(values) if mostly_zero(values) => {
                 let nonzero = (0..).zip(values).filter(|(_, value)| **value != 0.0);
                 let (indices, values) = nonzero.map(|(at, value): (u32, _)| (at, sign * value)).unzip();
                 Vector::Sparse { indices, values }
@@ -136,8 +143,12 @@ impl Bundle {
             _ => {
                 let mut dense = self.spare.pop().unwrap_or_default();
                 dense.clear();
-                dense.resize(dimension, 0.0);
-                slope.add_to(sign, &mut dense);
+                if let Vector::Dense(values) = slope {
+                    dense.extend(values.iter().map(|value| sign * value + 0.0));
+                } else {
+                    dense.resize(dimension, 0.0);
+                    slope.add_to(sign, &mut dense);
+                }
                 Vector::Dense(dense)
             }
         }
@@ -151,6 +162,7 @@ impl Bundle {
 
     pub fn push(&mut self, plane: Plane, note: Note) {
         self.bytes += size(&plane, &note);
+        self.steepest = self.steepest.max(plane.norm);
         self.planes.push(plane);
         self.notes.push(note);
         self.proposal.weights.push(0.0);
@@ -160,13 +172,26 @@ impl Bundle {
         self.reserve.iter().map(|(plane, note)| size(plane, note)).sum()
     }
 
-    pub fn masters(&mut self) -> [&mut ScaledMaster; 3] {
-        [&mut self.master, &mut self.learned, &mut self.equilibrated]
+    /// Has the solvers drop what they keep from one solve to the next.
+    pub fn forget(&mut self) {
+        self.master.forget();
+        self.learned.forget();
+        self.equilibrated.forget();
+    }
+
+    /// Likewise for their copies of the planes, when slopes have changed.
+    pub fn forget_planes(&mut self) {
+        self.forget();
+        [&mut self.master, &mut self.learned.plain, &mut self.equilibrated]
+            .into_iter()
+            .for_each(ScaledMaster::forget_planes);
     }
 
     fn take(&mut self, index: usize) -> (Plane, Note) {
         let count = self.planes.len();
-        self.masters().into_iter().for_each(|master| master.swap_remove(index, count));
+        self.master.swap_remove(index, count);
+        self.learned.swap_remove(index, count);
+        self.equilibrated.swap_remove(index, count);
         self.proposal.weights.swap_remove(index);
         let (plane, note) = (self.planes.swap_remove(index), self.notes.swap_remove(index));
         self.bytes = self.bytes.saturating_sub(size(&plane, &note));
@@ -175,8 +200,8 @@ impl Bundle {
 
     pub fn swap_remove(&mut self, index: usize) {
         let (plane, _) = self.take(index);
-        if let (Vector::Dense(values), true) =
-            (plane.slope, self.spare.len() < 2.max(SPARE_NUMBERS / self.proposal.step.len().max(1)))
+        if let Vector::Dense(values) = plane.slope
+            && (self.spare.len() < 2 || self.spare.len() * values.len().max(1) < SPARE_NUMBERS)
         {
             self.spare.push(values);
         }

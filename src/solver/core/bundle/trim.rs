@@ -48,18 +48,26 @@ impl Bundle {
             Origin::Constraint(constraint) => problem.components + constraint as usize,
             _ => domain,
         };
-        self.counts.clear();
-        self.counts.resize(domain + 1, 0);
-        let mut has_news = vec![false; if is_partial { domain + 1 } else { 0 }];
-        self.notes
-            .iter()
-            .filter(|note| is_partial && note.serial == newest)
-            .for_each(|new| has_news[group(new)] = true);
-        for (note, &weight) in self.notes.iter_mut().zip(&self.proposal.weights).skip(self.stated) {
+        let mut has_news = Vec::new();
+        if is_partial {
+            has_news.resize(domain + 1, false);
+            self.notes.iter().filter(|note| note.serial == newest).for_each(|new| has_news[group(new)] = true);
+        }
+        let mut longest_idle = 0;
+        for (note, &weight) in self.notes[self.stated..].iter_mut().zip(&self.proposal.weights[self.stated..]) {
             let ageing = u32::from(!is_partial || has_news[group(note)]);
             note.idle = if weight != 0.0 || note.serial == newest { 0 } else { note.idle.saturating_add(ageing) };
-            self.counts[group(note)] += 1;
+            longest_idle = longest_idle.max(note.idle);
         }
+        // Learned units may keep a scaled copy of every plane.
+        let copies = if self.learned.units().is_empty() { 1 } else { 2 };
+        let Capacity { max_cuts, max_idle, max_bytes } = self.capacity;
+        if longest_idle <= max_idle && self.cuts() <= max_cuts && copies * self.bytes <= max_bytes {
+            return;
+        }
+        self.counts.clear();
+        self.counts.resize(domain + 1, 0);
+        self.notes[self.stated..].iter().for_each(|note| self.counts[group(note)] += 1);
         for index in (self.stated..self.notes.len()).rev() {
             let group = group(&self.notes[index]);
             if self.notes[index].idle > self.capacity.max_idle && group != domain && self.counts[group] > 1 {
@@ -67,8 +75,6 @@ impl Bundle {
                 self.retire(index, problem);
             }
         }
-        // Learned units keep a scaled copy of every plane.
-        let copies = if self.learned.units().is_empty() { 1 } else { 2 };
         let mut domain_room = self.capacity.max_cuts.max(DOMAIN_CUTS);
         if copies * self.bytes > self.capacity.max_bytes {
             let share = self.capacity.max_bytes as f64 / (copies * self.bytes) as f64;
@@ -119,6 +125,7 @@ impl Bundle {
             self.proposal.weights[self.planes.len() - 1] = weight;
         }
         self.order = order;
+        self.steepest = self.planes.iter().map(|plane| plane.norm).fold(0.0, f64::max);
         if self.reserve.len() > RESERVE || self.reserve_bytes() > self.capacity.max_bytes / 8 {
             self.reserve.sort_by_key(|(_, note)| std::cmp::Reverse(note.serial));
             self.reserve.truncate(self.reserve.len().min(RESERVE) * 3 / 4);
@@ -143,7 +150,7 @@ impl Bundle {
     /// Clears up after a failed subproblem, whose weights mean nothing. With `compress`, only each function's cuts of
     /// least error stay.
     pub fn recover(&mut self, problem: &Problem, compress: bool) {
-        self.masters().into_iter().for_each(|master| master.forget());
+        self.forget();
         self.proposal.weights.fill(0.0);
         self.proposal.cone_duals.clear();
         if compress {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::piece::Piece;
 use super::samples::Samples;
-use crate::linalg::slopes_along;
+use crate::linalg::find_by_slopes;
 use crate::model::Problem;
 use crate::solver::core::Core;
 use crate::solver::core::point::Point;
@@ -53,7 +53,7 @@ impl Curvature {
 
     /// Takes the point just answered. `errors` are those between it and the centre.
     pub fn learn(&mut self, core: &Core, seen: &Point, errors: Option<(f64, f64)>) {
-        if errors.is_some_and(|errors| skew(errors, seen.f) < SKEW / MEMORY as f64) {
+        if errors.is_some_and(|errors| is_even(errors, seen.f, SKEW / MEMORY as f64)) {
             self.alert = MEMORY;
         }
         if !core.has_room_for(self.bytes()) {
@@ -84,12 +84,12 @@ impl Curvature {
     /// The age of an answer from the same piece as the newest.
     fn twin(&self, function: usize) -> Option<usize> {
         let (newest, limit) = (self.samples.get(function, 0), SKEW / self.samples.count() as f64);
-        (1..self.samples.count()).find(|&age| {
-            let old = self.samples.get(function, age);
-            let (before, after) = slopes_along(old.x, newest.x, old.slope, newest.slope);
-            let rise = newest.f - old.f;
-            skew((rise - before, after - rise), newest.f) < limit
-        })
+        let older = self.samples.of(function).skip(1).map(|old| (old.x, old.slope));
+        let found = find_by_slopes(older, (newest.x, newest.slope), |at, (before, after)| {
+            let rise = newest.f - self.samples.value(function, at + 1);
+            is_even((rise - before, after - rise), newest.f, limit)
+        });
+        found.map(|at| at + 1)
     }
 
     /// Fits the twin's piece afresh, with the newest answer in it.
@@ -117,7 +117,8 @@ impl Curvature {
     }
 }
 
-/// How unequal two linearization errors are, from 0 to 1. Errors within the rounding of f say nothing.
-fn skew((one, other): (f64, f64), f: f64) -> f64 {
-    if one + other > 1e-11 * f.abs() { (one - other).abs() / (one + other) } else { 1.0 }
+/// Whether two linearization errors differ by less than this share of their sum. Errors within the rounding of f say nothing.
+#[inline]
+fn is_even((one, other): (f64, f64), f: f64, share: f64) -> bool {
+    (one - other).abs() < share * (one + other) && one + other > 1e-11 * f.abs()
 }

@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::samples::Sample;
-use crate::linalg::{axpy, dot};
+use crate::linalg::{add_combination, axpy, dot, multiply};
 use crate::solver::core::Surrogate;
 
 /// The most directions in which the curvature is kept.
@@ -32,12 +32,13 @@ pub(super) struct Piece {
     /// Conjugate steps u of unit curvature and their images Hu, one after the other.
     steps: Vec<f64>,
     images: Vec<f64>,
+    rank: usize,
     /// The least curvature seen along a step, and the one assumed in other directions.
     least: f64,
     floor: f64,
     /// At the point last looked at: the step's coordinates in `steps`, and the rest of it.
     #[serde(skip)]
-    coordinates: Vec<f64>,
+    coordinates: [f64; RANK],
     #[serde(skip)]
     rest: Vec<f64>,
     #[serde(skip)]
@@ -52,10 +53,11 @@ impl Piece {
         newest.slope.clone_into(&mut self.slope);
         self.steps.clear();
         self.images.clear();
-        (self.f, self.least) = (newest.f, f64::INFINITY);
+        (self.f, self.least, self.rank) = (newest.f, f64::INFINITY, 0);
         for member in members {
-            if self.steps.len() < RANK.min(self.x.len()) * self.x.len() {
-                self.add_direction(member);
+            self.add_direction(member);
+            if self.rank == RANK.min(self.x.len()) {
+                break;
             }
         }
         self.floor = CREDIT * self.least;
@@ -77,8 +79,10 @@ impl Piece {
         let novel = dot(step, image);
         if novel > NOVEL * curvature && novel > 10.0 * skew && novel.is_normal() {
             self.least = self.least.min(curvature / squared_length);
-            self.steps.extend(step.iter().map(|entry| entry / novel.sqrt()));
-            self.images.extend(image.iter().map(|entry| entry / novel.sqrt()));
+            let scale = novel.sqrt().recip();
+            self.steps.extend(step.iter().map(|entry| scale * entry));
+            self.images.extend(image.iter().map(|entry| scale * entry));
+            self.rank += 1;
         }
     }
 
@@ -86,10 +90,13 @@ impl Piece {
     fn split(&mut self, x: &[f64]) -> (f64, f64) {
         subtract(x, &self.x, &mut self.rest);
         let tangent = self.f + dot(&self.slope, &self.rest);
-        self.coordinates.clear();
-        self.coordinates.extend(self.images.chunks(x.len()).map(|image| dot(image, &self.rest)));
-        self.steps.chunks(x.len()).zip(&self.coordinates).for_each(|(step, at)| axpy(-at, step, &mut self.rest));
-        (tangent, 0.5 * dot(&self.coordinates, &self.coordinates))
+        let (n, coordinates) = (x.len(), &mut self.coordinates[..self.rank]);
+        multiply(|at| Some(&self.images[at * n..]), |_| 0.0, &self.rest, coordinates);
+        add_combination(
+            coordinates.iter().enumerate().map(|(at, share)| (-share, &self.steps[at * n..])),
+            &mut self.rest,
+        );
+        (tangent, 0.5 * dot(coordinates, coordinates))
     }
 
     /// Lowers the assumed curvature until the model is below this value. False if the measured curvature alone is
@@ -131,10 +138,10 @@ impl Surrogate for Piece {
     fn slope(&mut self) -> &[f64] {
         self.work.clone_from(&self.slope);
         axpy(self.floor, &self.rest, &mut self.work);
-        let directions = self.steps.chunks(self.x.len()).zip(self.images.chunks(self.x.len()));
-        for ((step, image), at) in directions.zip(&self.coordinates) {
-            axpy(at - self.floor * dot(step, &self.rest), image, &mut self.work);
-        }
+        let (n, mut products) = (self.x.len(), [0.0; RANK]);
+        multiply(|at| Some(&self.steps[at * n..]), |_| 0.0, &self.rest, &mut products[..self.rank]);
+        let terms = (0..self.rank).map(|at| (self.coordinates[at] - self.floor * products[at], &self.images[at * n..]));
+        add_combination(terms, &mut self.work);
         &self.work
     }
 }

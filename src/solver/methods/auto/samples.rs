@@ -6,6 +6,9 @@ use crate::solver::core::Core;
 use crate::solver::core::bundle::Origin;
 use crate::solver::core::point::Point;
 
+/// Room for so many is made at once.
+const FEW_NUMBERS: usize = 16_000;
+
 /// One function's answer at one point.
 #[derive(Clone, Copy)]
 pub(super) struct Sample<'a> {
@@ -50,10 +53,15 @@ impl Samples {
     #[inline]
     pub fn get(&self, function: usize, age: usize) -> Sample<'_> {
         let place = self.place(age);
-        let vector =
-            |at: usize| &self.vectors[(place * (self.functions + 1) + at) * self.dimension..][..self.dimension];
+        let vectors = &self.vectors[place * (self.functions + 1) * self.dimension..];
+        let vector = |at: usize| &vectors[at * self.dimension..][..self.dimension];
         let (f, label) = self.values[place * self.functions + function];
         Sample { x: vector(0), f, slope: vector(function + 1), label }
+    }
+
+    #[inline]
+    pub fn value(&self, function: usize, age: usize) -> f64 {
+        self.values[self.place(age) * self.functions + function].0
     }
 
     /// Newest first.
@@ -76,6 +84,10 @@ impl Samples {
         self.newest = if self.count < self.capacity { self.count } else { (self.newest + 1) % self.capacity };
         self.count = (self.count + 1).min(self.capacity);
         let width = (self.functions + 1) * self.dimension;
+        if self.vectors.is_empty() && self.capacity * width <= FEW_NUMBERS {
+            self.vectors.reserve(self.capacity * width);
+            self.values.reserve(self.capacity * self.functions);
+        }
         self.vectors.resize(self.count * width, 0.0);
         self.values.resize(self.count * self.functions, (0.0, 0));
         let (x, slopes) = self.vectors[self.newest * width..][..width].split_at_mut(self.dimension);
@@ -89,8 +101,10 @@ impl Samples {
                 slope.add_to(1.0, &mut slopes[function * x.len()..][..x.len()]);
             }
         };
-        for (note, plane) in core.bundle.notes.iter().zip(&core.bundle.planes) {
-            if let (Origin::Objective(component), true) = (note.origin, note.serial == seen.serial)
+        for (note, plane) in
+            core.bundle.notes.iter().zip(&core.bundle.planes).filter(|(note, _)| note.serial == seen.serial)
+        {
+            if let Origin::Objective(component) = note.origin
                 && note.constant == 0.0
             {
                 store(component as usize, seen.parts[component as usize], &plane.slope);

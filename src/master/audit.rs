@@ -1,10 +1,21 @@
 //! How far a set of weights and its step are from solving the master problem, from explicit products.
 
-use crate::linalg::{dot, norm};
-use crate::master::{Plane, Proposal, Role, Subproblem};
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug)]
+use crate::linalg::norm;
+use crate::master::{Role, Subproblem};
+
+/// The duality gap aimed at, and the one accepted when rounding allows no better, relative to the predicted decrease.
+pub(super) const TIGHT_GAP: f64 = 1e-8;
+pub(super) const LOOSE_GAP: f64 = 0.05;
+/// Likewise for the rows, relative to the size of x.
+pub(super) const TIGHT_ROWS: f64 = 1e-14;
+pub(super) const LOOSE_ROWS: f64 = 1e-10;
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Audit {
+    /// The change of the weighted planes and the cost over the step.
+    pub model: f64,
     /// The dual objective, which the solver lowers.
     pub dual: f64,
     /// The duality gap.
@@ -21,41 +32,47 @@ pub(super) struct Audit {
     pub squared_length: f64,
 }
 
+/// A plane with its weight, and its value at the step.
+pub(super) struct Reading {
+    pub role: Role,
+    pub norm: f64,
+    pub weight: f64,
+    pub value: f64,
+}
+
 impl Audit {
-    /// Leaves in `levels` each component's weighted mean of its cuts' values.
+    /// `linear` is the cost of the step, and `size` the norm of the centre plus that of the step. Leaves in `levels` each
+    /// component's weighted mean of its cuts' values.
+    #[inline]
     pub fn new(
         sub: &Subproblem,
-        proposal: &Proposal,
-        products: &[f64],
+        readings: impl Iterator<Item = Reading>,
+        linear: f64,
         squared_length: f64,
+        size: f64,
         levels: &mut Vec<f64>,
     ) -> Self {
         // The first half holds the means, the second the maxima.
-        levels.clear();
-        levels.resize(sub.components, 0.0);
-        levels.resize(2 * sub.components, f64::NEG_INFINITY);
+        levels.resize(2 * sub.components, 0.0);
         let (means, maxima) = levels.split_at_mut(sub.components);
-        let (mut model, mut gap, mut mass, mut distance, mut has_rows) = (0.0, 0.0, 0.0, 0.0_f64, false);
-        for ((plane, weight), product) in sub.planes.iter().zip(&proposal.weights).zip(products) {
-            let value = product - plane.offset;
+        means.iter_mut().zip(&mut *maxima).for_each(|(mean, most)| (*mean, *most) = (-0.0, f64::NEG_INFINITY));
+        let (mut model, mut gap, mut mass, mut distance) = (linear, 0.0, 0.0, 0.0_f64);
+        for Reading { role, norm, weight, value } in readings {
             model += weight * value;
-            mass += weight.abs() * plane.norm;
-            if let Role::Cut(component) = plane.role {
-                means[component as usize] += weight * value;
-                maxima[component as usize] = maxima[component as usize].max(value);
+            mass += weight.abs() * norm;
+            if let Role::Cut(component) = role {
+                let (mean, most) = (&mut means[component as usize], &mut maxima[component as usize]);
+                (*mean, *most) = (*mean + weight * value, if value > *most { value } else { *most });
             } else {
                 gap += (weight * value).abs();
-                distance = distance.max(row_violation(plane, value) / plane.norm);
-                has_rows = true;
+                distance = distance.max(row_violation(role, value) / norm);
             }
         }
         gap += means.iter().zip(maxima).map(|(mean, most)| (*most - mean).max(0.0)).sum::<f64>();
-        let step = &proposal.step;
-        model += sub.cost.map_or(0.0, |cost| dot(cost, step));
         let proximity = 0.5 * squared_length / sub.step_size;
-        let length = if has_rows { norm(sub.centre) + norm(step) + 1e-13 * sub.step_size * mass + 1e-290 } else { 1.0 };
-        let scale = model.abs().max(proximity).max(sub.resolution);
-        Self { dual: -(model + proximity), gap, scale, infeasibility: distance / length, length, mass, squared_length }
+        let length = size + 1e-13 * sub.step_size * mass + 1e-290;
+        let (scale, infeasibility) = (model.abs().max(proximity).max(sub.resolution), distance / length);
+        Self { model, dual: -(model + proximity), gap, scale, infeasibility, length, mass, squared_length }
     }
 
     /// Keeps the best of each measure, and tells whether the round was of use. One that admitted planes starts the
@@ -80,13 +97,21 @@ impl Audit {
         progress
     }
 
+    /// The violation of a plane that is too small to act on.
+    pub fn tolerance(&self, sub: &Subproblem, role: Role, norm: f64) -> f64 {
+        match role {
+            Role::Cut(_) => 0.3 * TIGHT_GAP * self.scale.max(sub.resolution) / sub.components as f64,
+            Role::Row | Role::Equation => 0.3 * TIGHT_ROWS * self.length * norm,
+        }
+    }
+
     pub fn is_within(&self, relative_gap: f64, infeasibility: f64) -> bool {
         self.dual.is_finite() && self.gap <= relative_gap * self.scale && self.infeasibility <= infeasibility
     }
 }
 
-pub(super) fn row_violation(plane: &Plane, value: f64) -> f64 {
-    if plane.role == Role::Equation { value.abs() } else { value }
+pub(super) fn row_violation(role: Role, value: f64) -> f64 {
+    if role == Role::Equation { value.abs() } else { value }
 }
 
 /// Farkas' test: whether the weighted sum of the rows is a constraint that no point within the bounds satisfies.

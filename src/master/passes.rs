@@ -1,6 +1,8 @@
 //! Passes over the planes' memory. Coordinates go in fixed blocks, whose sums are added in order, so that the results
 //! do not depend on the number of threads.
 
+use std::cell::Cell;
+
 use rayon::prelude::*;
 
 use crate::linalg::{add_combination, multiply};
@@ -109,20 +111,20 @@ impl Passes {
 
 /// The planes' products with a block of a vector that begins at `start`.
 fn block_products<'a>(plane: impl Fn(usize) -> &'a Plane, start: usize, block: &[f64], products: &mut [f64]) {
-    multiply(|at| plane(at).slope.dense_from(start), block, products);
-    for (at, product) in products.iter_mut().enumerate() {
-        if let slope @ Vector::Sparse { .. } = &plane(at).slope {
-            *product = slope.dot_block(start, block);
-        }
-    }
+    multiply(|at| plane(at).slope.dense_from(start), |at| plane(at).slope.dot_block(start, block), block, products);
 }
 
 /// Adds the (plane, weight) terms to a block of a vector that begins at `start`.
-fn add_terms(planes: &[Plane], terms: &[(usize, f64)], start: usize, block: &mut [f64]) {
-    let terms = terms.iter().map(|&(plane, weight)| (weight, &planes[plane].slope));
-    add_combination(terms.clone().filter_map(|(weight, slope)| Some((weight, slope.dense_from(start)?))), block);
-    for (weight, slope) in terms.filter(|(_, slope)| matches!(slope, Vector::Sparse { .. })) {
-        slope.add_to_block(weight, start, block);
+pub(super) fn add_terms<'a>(planes: &'a [Plane], terms: &[(usize, f64)], start: usize, block: &mut [f64]) {
+    let (terms, has_sparse) = (terms.iter().map(|&(plane, weight)| (weight, &planes[plane].slope)), Cell::new(false));
+    let dense = |(weight, slope): (f64, &'a Vector)| {
+        has_sparse.set(has_sparse.get() || matches!(slope, Vector::Sparse { .. }));
+        Some((weight, slope.dense_from(start)?))
+    };
+    add_combination(terms.clone().filter_map(dense), block);
+    if has_sparse.get() {
+        let sparse = terms.filter(|(_, slope)| matches!(slope, Vector::Sparse { .. }));
+        sparse.for_each(|(weight, slope)| slope.add_to_block(weight, start, block));
     }
 }
 
