@@ -12,9 +12,9 @@ use std::time::{Duration, Instant};
 use tokio::runtime::Handle;
 use tokio::task::{self, block_in_place};
 
-/// Commits that begin within this of each other are a run. Other requests wait for one of them at most twice as long.
+/// A commit stays only if the last began less than this ago. Other requests wait for it at most twice as long.
 const TICK: Duration = Duration::from_millis(5);
-/// A task that has made so many commits of a run in a row is taken to be alone.
+/// A task that has made so many commits in a row is taken to be alone.
 const LONE_COMMITS: u32 = 4;
 
 /// Who has been committing.
@@ -25,12 +25,12 @@ pub(super) struct Run {
 }
 
 impl Run {
-    /// Notes that a task is about to write, and tells whether it is alone.
+    /// Notes that a task is about to write, and tells whether it is alone and quick.
     pub fn extend(&mut self, task: Option<task::Id>, now: Instant) -> bool {
-        let goes_on = self.last.is_some_and(|(last, began)| Some(last) == task && now - began < TICK);
-        self.commits = if goes_on { self.commits.saturating_add(1) } else { 0 };
+        let own = self.last.filter(|&(last, _)| Some(last) == task);
+        self.commits = own.map_or(0, |_| self.commits.saturating_add(1));
         self.last = task.map(|task| (task, now));
-        self.commits >= LONE_COMMITS
+        self.commits >= LONE_COMMITS && own.is_some_and(|(_, began)| now - began < TICK)
     }
 }
 
@@ -99,6 +99,7 @@ mod tests {
             })
         };
         assert!(is_alone_after(&[(one, TICK / 2)]));
+        assert!(is_alone_after(&[(one, TICK), (one, TICK / 2)]));
         assert!(!is_alone_after(&[(one, TICK)]));
         assert!(!is_alone_after(&[(None, TICK / 2)]));
         assert!(!is_alone_after(&[(other, TICK / 2), (one, TICK / 2), (one, TICK / 2), (one, TICK / 2)]));
