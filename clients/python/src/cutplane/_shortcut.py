@@ -7,7 +7,6 @@ import re
 import socket
 import weakref
 from collections.abc import Mapping
-from io import BufferedReader
 
 import urllib3
 from urllib3.util import parse_url
@@ -16,8 +15,7 @@ from urllib3.util.connection import create_connection
 from . import _transport
 from ._transport import Reply
 
-HEAD = re.compile(rb"HTTP/1\.1 ([2-5]\d\d) ([^\r\n]*)((?:\r\n[^\r\n]+)*)\r\n\r\n")
-FIELD = re.compile(r"\r\n([^:\r]+):[ \t]*([^\r]*)")
+STATUS = re.compile(r"http/1\.1 ([2-5]\d\d) (.*)")
 # A reply with any of these is not simply its bytes.
 UNUSUAL = frozenset({"transfer-encoding", "content-encoding"})
 
@@ -27,7 +25,7 @@ class Shortcut:
 
     def __init__(self, url: str, headers: Mapping[str, str]) -> None:
         self.url = url
-        self._idle: list[tuple[socket.socket, BufferedReader]] = []
+        self._idle: list[socket.socket] = []
         weakref.finalize(self, _close_all, self._idle)
         parts = parse_url(url)
         # On a network, urllib3's own connection would idle for a whole run, and a router might drop it silently.
@@ -52,40 +50,38 @@ class Shortcut:
         try:
             line = self._idle.pop()
         except IndexError:
-            line = self._connect()
+            line = create_connection(self._address, _transport.CONNECT_SECONDS, None, _transport.SOCKET_OPTIONS)
+            line.settimeout(_transport.SILENCE_SECONDS)
         reply = None
         try:
             # In one piece, so that the server wakes once.
-            line[0].sendall(request)
-            reply = self._read(line[1])
+            line.sendall(request)
+            reply = self._read(line)
         finally:
             if reply is None or reply.headers.get("connection") == "close":
-                _close_all([line])
+                line.close()
             else:
                 self._idle.append(line)
         return reply
 
-    def _connect(self) -> tuple[socket.socket, BufferedReader]:
-        line = create_connection(self._address, _transport.CONNECT_SECONDS, None, _transport.SOCKET_OPTIONS)
-        line.settimeout(_transport.SILENCE_SECONDS)
-        return line, line.makefile("rb")
-
-    def _read(self, reader: BufferedReader) -> Reply | None:
-        if not (start := reader.peek()):
+    def _read(self, line: socket.socket) -> Reply | None:
+        if not (start := line.recv(_transport.PIECE_BYTES)):
             return None
-        if head := HEAD.match(start):
-            headers = {name.lower(): value for name, value in FIELD.findall(head[3].decode("latin-1"))}
-            if (length := headers.get("content-length", "")).isdecimal() and UNUSUAL.isdisjoint(headers):
-                reader.read(head.end())
-                data = reader.read(int(length))
-                is_whole = len(data) == int(length)
-                return Reply(int(head[1]), head[2].decode("latin-1"), headers, data) if is_whole else None
-        # Something stands in front of the server, and would have every request sent twice.
-        self._is_open = False
-        return None
+        head, blank, data = start.partition(b"\r\n\r\n")
+        first, *fields = head.decode("latin-1").lower().split("\r\n")
+        headers = {name: value.strip() for name, _, value in (field.partition(":") for field in fields)}
+        status, length = STATUS.match(first), headers.get("content-length", "")
+        if not (blank and status and length.isdecimal() and UNUSUAL.isdisjoint(headers)):
+            # Something stands in front of the server, and would have every request sent twice.
+            self._is_open = False
+            return None
+        pieces, missing = [data], int(length) - len(data)
+        while missing > 0 and (piece := line.recv(_transport.PIECE_BYTES)):
+            pieces.append(piece)
+            missing -= len(piece)
+        return None if missing else Reply(int(status[1]), status[2], headers, b"".join(pieces))
 
 
-def _close_all(lines: list[tuple[socket.socket, BufferedReader]]) -> None:
-    for line, reader in lines:
-        reader.close()
+def _close_all(lines: list[socket.socket]) -> None:
+    for line in lines:
         line.close()
