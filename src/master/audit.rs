@@ -97,10 +97,10 @@ impl Audit {
         progress
     }
 
-    /// The violation of a plane that is too small to act on.
-    pub fn tolerance(&self, sub: &Subproblem, role: Role, norm: f64) -> f64 {
+    /// The violation of a plane that is too small to act on, for this relative gap.
+    pub fn tolerance(&self, sub: &Subproblem, gap: f64, role: Role, norm: f64) -> f64 {
         match role {
-            Role::Cut(_) => 0.3 * TIGHT_GAP * self.scale.max(sub.resolution) / sub.components as f64,
+            Role::Cut(_) => 0.3 * gap * self.scale.max(sub.resolution) / sub.components as f64,
             Role::Row | Role::Equation => 0.3 * TIGHT_ROWS * self.length * norm,
         }
     }

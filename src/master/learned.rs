@@ -3,12 +3,15 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::audit::TIGHT_GAP;
 use super::dispatch::stays_in_cones;
 use super::variable_metric::{Setback, VariableMetric};
 use super::{Dilation, Failure, Proposal, ScaledMaster, StepSummary, Subproblem};
 
 /// The solves from one attempt to begin a metric to the next.
 const PAUSE: u32 = 8;
+/// The duality gap of a rough solution, relative to its decrease.
+const ROUGH_GAP: f64 = 0.1;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct LearnedMaster {
@@ -16,6 +19,8 @@ pub(crate) struct LearnedMaster {
     variable: Option<VariableMetric>,
     /// Whether the last solve was in the variable metric.
     is_variable: bool,
+    /// Whether the caller needs only a rough solution.
+    pub is_rough: bool,
     step_size: Option<f64>,
     pause: u32,
     has_wasted_span: bool,
@@ -75,10 +80,11 @@ impl LearnedMaster {
             self.variable = VariableMetric::new(sub, self.plain.units(), &mut proposal.weights, !self.has_wasted_span);
         }
         let variable = self.variable.as_mut()?;
-        let mut outcome = variable.solve(sub, proposal);
+        let gap = if self.is_rough { ROUGH_GAP } else { TIGHT_GAP };
+        let mut outcome = variable.solve(sub, gap, proposal);
         if outcome.is_err_and(|setback| setback == Setback::Unsolved) {
             variable.forget();
-            outcome = variable.solve(sub, proposal);
+            outcome = variable.solve(sub, gap, proposal);
         }
         let Ok(summary) = outcome else {
             self.forget_metric();
@@ -93,9 +99,9 @@ impl LearnedMaster {
         Some(summary)
     }
 
-    /// A copy for other subproblems, which can do without a solution.
+    /// A copy for other subproblems, which can do with a rough solution, or without one.
     pub fn fork(&self) -> Self {
-        let mut fork = Self { plain: self.plain.emptied(), variable: self.variable.clone(), ..*self };
+        let mut fork = Self { plain: self.plain.emptied(), variable: self.variable.clone(), is_rough: true, ..*self };
         fork.set_optional(true);
         fork
     }

@@ -241,7 +241,7 @@ impl ActiveSet {
                 Role::Cut(component) => value - self.scratch.levels[component as usize],
                 _ => row_violation(plane.role, value),
             };
-            if violation > audit.tolerance(sub, plane.role, plane.norm) {
+            if violation > audit.tolerance(sub, TIGHT_GAP, plane.role, plane.norm) {
                 violated.push((index, violation / plane.norm));
             }
         }
@@ -281,7 +281,7 @@ impl ActiveSet {
         self.set.gradient.clear();
         for slot in &mut self.set.slots {
             self.set.gradient.push((sub.planes[slot.index].offset - self.products[slot.index]) * inverse);
-            slot.tolerance = before.tolerance(sub, slot.role(), slot.norm) * inverse;
+            slot.tolerance = before.tolerance(sub, TIGHT_GAP, slot.role(), slot.norm) * inverse;
         }
         self.set.minimize(sub.components, sub.interrupt);
         if sub.bounds.is_some() {

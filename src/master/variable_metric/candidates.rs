@@ -196,9 +196,9 @@ impl VariableMetric {
     }
 
     /// Makes candidates of the planes and bounds that the step violates most, and tells whether there were any.
-    pub(super) fn admit_violated(&mut self, sub: &Subproblem, audit: &Audit) -> Result<bool, Setback> {
+    pub(super) fn admit_violated(&mut self, sub: &Subproblem, gap: f64, audit: &Audit) -> Result<bool, Setback> {
         let (batch, [of_cut, of_row]) =
-            (self.batch(sub), [Role::Cut(0), Role::Row].map(|role| audit.tolerance(sub, role, 1.0)));
+            (self.batch(sub), [Role::Cut(0), Role::Row].map(|role| audit.tolerance(sub, gap, role, 1.0)));
         let Scratch { violated, products, levels, .. } = &mut self.scratch;
         violated.clear();
         for (index, ((plane, product), standing)) in sub.planes.iter().zip(&*products).zip(&self.standings).enumerate()

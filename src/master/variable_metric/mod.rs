@@ -20,7 +20,7 @@ pub(crate) use self::dilation::Dilation;
 use self::metric::{Metric, NUMBERS};
 use self::space::Space;
 use self::span::Span;
-use super::audit::{Audit, LOOSE_GAP, LOOSE_ROWS, Reading, TIGHT_GAP, TIGHT_ROWS};
+use super::audit::{Audit, LOOSE_GAP, LOOSE_ROWS, Reading, TIGHT_ROWS};
 use super::working_set::{Slot, WorkingSet};
 use super::{Passes, Proposal, Role, StepSummary, Subproblem, make_feasible};
 use crate::linalg::{Matrix, dot, norm, norm_in};
@@ -169,8 +169,8 @@ impl VariableMetric {
         self.forget();
     }
 
-    /// Solves from the weights that `proposal` holds, which may be any.
-    pub fn solve(&mut self, sub: &Subproblem, proposal: &mut Proposal) -> Result<StepSummary, Setback> {
+    /// Solves from the weights that `proposal` holds, which may be any, to a duality gap of this share of the decrease.
+    pub fn solve(&mut self, sub: &Subproblem, gap: f64, proposal: &mut Proposal) -> Result<StepSummary, Setback> {
         self.begin(sub, &mut proposal.weights)?;
         self.is_current = false;
         let is_constrained = self.has_rows || sub.bounds.is_some();
@@ -178,19 +178,19 @@ impl VariableMetric {
         self.price(sub);
         let (mut records, mut refinements, mut futile_rounds) = (None::<Audit>, 0, 0);
         for _ in 0..MAX_ROUNDS {
-            let is_wider = self.correct(sub)?;
+            let is_wider = self.correct(sub, gap)?;
             let audit = self.pass(sub, size);
             self.last = audit;
             if sub.interrupt.is_raised() || !audit.dual.is_finite() {
                 break;
             }
-            let has_admitted = self.admit_violated(sub, &audit)?;
-            let gap = if refinements < REFINEMENTS { TIGHT_GAP } else { LOOSE_GAP };
+            let has_admitted = self.admit_violated(sub, gap, &audit)?;
+            let gap = if refinements < REFINEMENTS { gap } else { gap.max(LOOSE_GAP) };
             futile_rounds +=
                 usize::from(records.as_mut().is_some_and(|best| !best.improve(&audit, has_admitted || is_wider)));
             records.get_or_insert(audit);
             let (is_done, is_stuck) = (audit.is_within(gap, TIGHT_ROWS), futile_rounds > 2);
-            if !has_admitted && (is_done || (is_stuck && audit.is_within(LOOSE_GAP, LOOSE_ROWS))) {
+            if !has_admitted && (is_done || (is_stuck && audit.is_within(gap.max(LOOSE_GAP), LOOSE_ROWS))) {
                 return Ok(self.finish(sub, &audit, proposal));
             } else if is_stuck && !has_admitted {
                 break;
@@ -287,9 +287,9 @@ impl VariableMetric {
     }
 
     /// Minimizes over the candidates.
-    fn correct(&mut self, sub: &Subproblem) -> Result<bool, Setback> {
+    fn correct(&mut self, sub: &Subproblem, gap: f64) -> Result<bool, Setback> {
         let (set, before, inverse) = (&mut self.set, self.last, 1.0 / sub.step_size);
-        let [of_cut, of_row] = [Role::Cut(0), Role::Row].map(|role| before.tolerance(sub, role, 1.0) * inverse);
+        let [of_cut, of_row] = [Role::Cut(0), Role::Row].map(|role| before.tolerance(sub, gap, role, 1.0) * inverse);
         set.slots.iter_mut().for_each(|slot| slot.tolerance = if slot.is_cut() { of_cut } else { of_row * slot.norm });
         set.minimize(sub.components, sub.interrupt);
         // A small correction is added to the aggregate, which makes the step more exact than rounded weights can.

@@ -5,6 +5,7 @@ use fastrand::Rng;
 use super::{Dilation, VariableMetric};
 use crate::interrupt::Interrupt;
 use crate::linalg::{distance, norm};
+use crate::master::audit::TIGHT_GAP;
 use crate::master::drawn::Draw;
 use crate::master::{Master, Proposal, Role, Subproblem};
 
@@ -47,7 +48,7 @@ fn sequence(
             draw.planes[draw.planes.len() - 1].slope.add_to(1.0, &mut slope);
             solver.dilate(&sub, &slope, dilation);
         }
-        assert!(solver.solve(&sub, &mut proposal).is_ok(), "seed {seed}");
+        assert!(solver.solve(&sub, TIGHT_GAP, &mut proposal).is_ok(), "seed {seed}");
         assert!(proposal.step.iter().enumerate().all(|(at, d)| (sub.room(at).0..=sub.room(at).1).contains(d)));
         check(&sub, solver, &proposal);
         if random.bool() && sub.bounds.is_some() {
@@ -84,7 +85,7 @@ fn products_that_have_followed_the_metric_agree_with_fresh_ones() {
         let solver = sequence(seed, Some(Dilation { stretch: 0.3, squeeze: 0.7 }), |sub, solver, ours| {
             let (mut fresh, mut expected) = (solver.clone(), ours.clone());
             fresh.forget();
-            assert!(fresh.solve(sub, &mut expected).is_ok());
+            assert!(fresh.solve(sub, TIGHT_GAP, &mut expected).is_ok());
             assert!(distance(&ours.step, &expected.step) <= 1e-3 * norm(&expected.step) + 1e-5, "seed {seed}");
             let (step, products) = solver.products();
             assert!(distance(step, &ours.step) <= 1e-9 * (1.0 + norm(step)), "seed {seed}");

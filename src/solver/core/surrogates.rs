@@ -50,6 +50,7 @@ impl Core {
         proven.copy_from(&self.bundle.proposal);
         let (mut refined, penalties) = (None, self.penalties.clone());
         self.bundle.learned.set_optional(true);
+        self.bundle.learned.is_rough = true;
         for _ in 0..ROUNDS {
             if !self.add_tangents(surrogates, trial, WORTHWHILE * refined.unwrap_or(plain).predicted) {
                 break;
@@ -64,6 +65,7 @@ impl Core {
             self.trial_point(trial);
         }
         self.bundle.learned.set_optional(false);
+        self.bundle.learned.is_rough = false;
         if refined.is_none() {
             self.penalties = penalties;
         }

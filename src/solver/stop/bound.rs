@@ -15,6 +15,8 @@ const LARGE_MODEL: usize = 1 << 20;
 const MANY_VARIABLES: usize = 5000;
 /// A gap this many times the model's own is near enough.
 const LOOSENESS: f64 = 1.1;
+/// As a sideline, the method's own weights will do if they leave this many times its predicted decrease.
+const SIDELINE_LOOSENESS: f64 = 10.0;
 const WEAKENINGS: [f64; 3] = [1e3, 1e6, 1e9];
 /// While the proximal term's part of the fall is more than this, the model's minimum is not in sight.
 const OPEN: f64 = 0.3;
@@ -55,9 +57,7 @@ impl Bound {
         let fall = if may_be_bounded(core) { least_fall(core, predicted.max(core.tolerance())) } else { None };
         let problem = &core.setting.problem;
         let is_cheap = fall.is_some() && core.bundle.plane_bytes() < LARGE_MODEL && problem.cones.is_empty();
-        // The steps of one function without rows are so quick that a minimum costs several.
-        let has_quick_steps = problem.components + problem.constraints == 1 && core.bundle.stated == 0;
-        let share = if has_quick_steps && problem.stop.gap.is_none() {
+        let share = if is_sideline(core) {
             1
         } else if is_cheap {
             20
@@ -68,6 +68,16 @@ impl Bound {
         self.next_update = calls + if fall.is_some() || core.has_few_variables() { wait.min(WAITS.1) } else { wait };
         fall.into_iter().for_each(|fall| self.raise(core, fall));
     }
+}
+
+/// The steps of one function without rows are so quick that a minimum of the model costs several. Unless the session may
+/// end on the bound, less is spent on it then.
+fn is_sideline(core: &Core) -> bool {
+    let problem = &core.setting.problem;
+    problem.components + problem.constraints == 1
+        && core.bundle.stated == 0
+        && problem.cones.is_empty()
+        && problem.stop.gap.is_none()
 }
 
 fn higher(one: Option<f64>, other: Option<f64>) -> Option<f64> {
@@ -90,7 +100,11 @@ fn least_fall(core: &mut Core, depth: f64) -> Option<f64> {
     if is_large || is_boxed(core) {
         least.fall = fall_by(core, &core.bundle.proposal, EXACT, f64::MAX).map(|(fall, _)| fall);
     }
-    if is_large || least.is_tight(depth) || least.search_learned(core) || !Search::whitens(core) {
+    if is_large
+        || least.is_tight(if is_sideline(core) { SIDELINE_LOOSENESS * depth } else { depth })
+        || least.search_learned(core)
+        || !Search::whitens(core)
+    {
         return least.fall;
     }
     let mut search = Search::new(core, depth);
@@ -136,7 +150,9 @@ impl Least {
             let sub = core.subproblem(weakening * step_size);
             let Ok(found) = master.solve(&sub, &mut proposal) else { return false };
             is_open = found.length.powi(2) / sub.step_size > OPEN * found.predicted.abs().max(self.depth);
-            if !is_open {
+            if is_open && is_sideline(core) {
+                break;
+            } else if !is_open {
                 let mut cancelled = proposal.clone();
                 master.cancel(&sub, &mut cancelled.weights);
                 if self.take(core, &cancelled, found.predicted) {
