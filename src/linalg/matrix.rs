@@ -3,16 +3,15 @@
 use pulp::{Arch, Simd, WithSimd, bytemuck};
 use serde::{Deserialize, Serialize};
 
+use super::aligned::{Aligned, LINE};
 use super::rows::{add_combination, add_projections, multiply};
 
-/// The widest register, in numbers.
-const LINE: usize = 8;
 /// The most registers that hold sums while the rows go by.
 const BLOCK: usize = 8;
 /// Rows longer than this are read one after the other, which the processor can foresee.
 const WIDE: usize = 160;
 
-/// Room for so many narrow rows is made at once.
+/// Room for so many narrow rows is made at once, at least, since aligned memory cannot grow in place.
 const FIRST_ROWS: usize = 24;
 
 /// Stored by rows, each followed by zeros up to `stride`, so that kernels work on whole registers.
@@ -21,7 +20,7 @@ pub(crate) struct Matrix {
     rows: usize,
     columns: usize,
     stride: usize,
-    entries: Vec<f64>,
+    entries: Aligned,
 }
 
 impl Matrix {
@@ -60,7 +59,7 @@ impl Matrix {
     /// Leaves no rows, and this many columns.
     pub fn reset(&mut self, columns: usize) {
         self.rows = 0;
-        self.entries.clear();
+        self.entries.resize(0);
         self.widen(columns);
     }
 
@@ -80,22 +79,21 @@ impl Matrix {
         if self.rows == 0 {
             return self.stride = stride;
         }
-        let mut entries = Vec::with_capacity(stride.min(2 * self.rows + FIRST_ROWS).max(self.rows + spare) * stride);
-        for row in 0..self.rows {
-            entries.extend_from_slice(self.row(row));
-            entries.resize((row + 1) * stride, 0.0);
-        }
+        let mut entries =
+            Aligned::with_capacity(stride.min(2 * self.rows + FIRST_ROWS).max(self.rows + spare) * stride);
+        entries.resize(self.rows * stride);
+        (0..self.rows).for_each(|row| entries[row * stride..][..self.columns].copy_from_slice(self.row(row)));
         (self.stride, self.entries) = (stride, entries);
     }
 
     /// Adds a row of zeros.
     #[inline]
     pub fn push_row(&mut self) -> &mut [f64] {
-        if self.entries.capacity() == 0 && self.stride <= WIDE {
-            self.entries.reserve(FIRST_ROWS * self.stride);
+        if !self.entries.has_memory() && self.stride <= WIDE {
+            self.entries = Aligned::with_capacity(FIRST_ROWS.max(2 * self.columns) * self.stride);
         }
         self.rows += 1;
-        self.entries.resize(self.rows * self.stride, 0.0);
+        self.entries.resize(self.rows * self.stride);
         self.row_mut(self.rows - 1)
     }
 
@@ -105,7 +103,7 @@ impl Matrix {
         if row < self.rows {
             self.entries.copy_within(self.rows * self.stride.., row * self.stride);
         }
-        self.entries.truncate(self.rows * self.stride);
+        self.entries.resize(self.rows * self.stride);
     }
 
     pub fn swap_remove_column(&mut self, column: usize) {
@@ -133,12 +131,21 @@ impl Matrix {
 
     /// Sets `image` to the rows' products with a vector.
     pub fn multiply(&self, vector: &[f64], image: &mut [f64]) {
-        multiply(|row| Some(self.row(row)), |_| 0.0, vector, image);
+        let (entries, stride) = (&self.entries[..], self.stride);
+        multiply(|row| Some(&entries[row * stride..]), |_| 0.0, vector, image);
     }
 
     /// sum += Σ weight u (u'vector) over the rows u.
-    pub fn add_projections(&self, weights: &[f64], vector: &[f64], sum: &mut [f64]) {
-        add_projections(weights, |row| self.row(row), vector, sum);
+    pub fn add_projections(&self, weights: &[f64], vector: &[f64], sum: &mut [f64], work: &mut Vec<f64>) {
+        if self.columns > WIDE {
+            return add_projections(weights, |row| self.row(row), vector, sum);
+        }
+        work.resize(self.rows + self.columns, 0.0);
+        let (products, part) = work.split_at_mut(self.rows);
+        self.multiply(vector, products);
+        products.iter_mut().zip(weights).for_each(|(product, weight)| *product *= weight);
+        self.combine(products.iter().copied().enumerate(), part);
+        sum.iter_mut().zip(part).for_each(|(entry, part)| *entry += *part);
     }
 
     /// self = factor (self + Σ weight u u') over the rows u of `terms`, of which there is at least one.

@@ -104,7 +104,7 @@ pub(crate) fn add_combination<'a>(terms: impl Iterator<Item = (f64, &'a [f64])>,
     by_length!(sum.len(), of_length(terms, sum), Arch::new().dispatch(Combine(terms, sum)));
 }
 
-/// sum += Σ weight u (u'vector) over the rows u.
+/// sum += Σ weight u (u'vector) over the rows u, which are not short.
 pub(super) fn add_projections<'a>(weights: &[f64], row: impl Fn(usize) -> &'a [f64], vector: &[f64], sum: &mut [f64]) {
     struct Project<'b, F>(&'b [f64], F, &'b [f64], &'b mut [f64]);
     impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Project<'_, F> {
@@ -122,9 +122,6 @@ pub(super) fn add_projections<'a>(weights: &[f64], row: impl Fn(usize) -> &'a [f
                 combine(simd, shares, rows, sum);
             }
         }
-    }
-    if sum.len() < SHORT {
-        return (0..weights.len()).for_each(|at| axpy(weights[at] * dot(row(at), vector), row(at), sum));
     }
     Arch::new().dispatch(Project(weights, row, vector, sum));
 }
@@ -234,7 +231,7 @@ mod tests {
     fn kernels_are_exact_on_integers_of_every_length_and_count() {
         let mut random = fastrand::Rng::with_seed(1);
         let mut whole = |count: usize| -> Vec<f64> { (0..count).map(|_| f64::from(random.i8(..))).collect() };
-        for (length, count) in (1..28).flat_map(|length| (1..10).map(move |count| (length, count))) {
+        for (length, count) in (1..28).chain(170..180).flat_map(|length| (1..10).map(move |count| (length, count))) {
             let (rows, weights, vector) = (whole(length * count), whole(count), whole(length));
             let row = |at: usize| &rows[at * length..][..length];
 
@@ -245,7 +242,10 @@ mod tests {
             let [mut combined, mut projected, mut plain_combined, mut plain_projected] =
                 [(); 4].map(|()| vector.clone());
             add_combination((0..count).map(|at| (weights[at], &rows[at * length..])), &mut combined);
-            add_projections(&weights, row, &vector, &mut projected);
+            let mut matrix = crate::linalg::Matrix::default();
+            matrix.widen(length);
+            (0..count).for_each(|at| matrix.push_row().copy_from_slice(row(at)));
+            matrix.add_projections(&weights, &vector, &mut projected, &mut Vec::new());
             for (at, &weight) in weights.iter().enumerate() {
                 axpy(weight, row(at), &mut plain_combined);
                 axpy(weight * dot(row(at), &vector), row(at), &mut plain_projected);

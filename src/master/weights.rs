@@ -6,7 +6,13 @@ use super::{Role, Subproblem};
 /// the cut that would be best alone.
 pub(crate) fn make_feasible(sub: &Subproblem, weights: &mut [f64]) {
     // Per component: the sum of its weights, and the dual value and index of its best single cut.
-    let mut groups = vec![(0.0, f64::INFINITY, None); sub.components];
+    let (mut one, mut many) = ([(0.0, f64::INFINITY, None)], Vec::new());
+    let groups = if sub.components == 1 {
+        &mut one[..]
+    } else {
+        many.resize(sub.components, one[0]);
+        &mut many[..]
+    };
     for (index, (plane, weight)) in sub.planes.iter().zip(weights.iter_mut()).enumerate() {
         if !weight.is_finite() || (*weight < 0.0 && plane.role != Role::Equation) {
             *weight = 0.0;

@@ -21,7 +21,8 @@ impl Solver {
     pub(crate) fn working_bytes(&self) -> usize {
         let (problem, bundle) = (self.problem(), &self.driver.core.bundle);
         let copy = if copies_planes(problem) { 2 * bundle.plane_bytes() } else { 0 };
-        step_bytes(problem, bundle.planes.len() + functions(problem)).saturating_add(copy)
+        // The running bound works on a copy of the learned solver.
+        step_bytes(problem, bundle.planes.len() + functions(problem)).saturating_add(copy + bundle.learned.bytes())
     }
 
     /// Whether the method's memory and steps grow with the square of the dimension.

@@ -25,7 +25,7 @@ fn count_free(sub: &Subproblem, space: &Space) -> usize {
     count(sub, (0..space.units.len()).filter(|&at| space.coordinate_of(at).is_some()))
 }
 
-/// The bound that stops a variable's step against this slope, if one does.
+/// The bound that stops this step of a variable, if one does.
 #[inline]
 fn stop(sub: &Subproblem, at: usize, step: f64) -> Option<Side> {
     let (low, high) = sub.room(at);
@@ -59,7 +59,7 @@ impl VariableMetric {
             has_held = true;
         }
         if has_held {
-            self.metric.rescale(1.0, super::dilation::RANGE);
+            self.metric.gather(super::dilation::RANGE);
         }
         Ok(has_held)
     }
@@ -109,7 +109,9 @@ impl VariableMetric {
         let (released, Scratch { along, weights, .. }) = (&self.space.free[first..], &mut self.scratch);
         if released.is_empty() {
             return Ok(false);
-        } else if self.space.free.len() > FEW_ROWS && count_free(sub, &self.space) > FEW_ROWS {
+        } else if self.space.size() > FEW_ROWS
+            && (count_free(sub, &self.space) > FEW_ROWS || !self.metric.may_widen(self.space.size()))
+        {
             return Err(Setback::Crowded);
         }
         along.reset(self.set.slots.len());

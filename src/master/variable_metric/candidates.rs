@@ -42,6 +42,7 @@ impl VariableMetric {
     pub fn forget(&mut self) {
         self.set.clear();
         self.standings.clear();
+        self.first_new = 0;
         self.pulls.clear();
         self.is_current = false;
         if let Some(span) = &mut self.space.span {

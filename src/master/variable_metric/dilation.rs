@@ -34,7 +34,8 @@ impl VariableMetric {
         if !self.scratch.weights.is_empty() {
             let dimension = if self.space.span.is_some() { slope.len() } else { self.space.size() };
             let factor = (-volume / dimension as f64).exp();
-            self.metric.rescale(factor, RANGE);
+            self.metric.rescale(factor);
+            self.metric.gather(RANGE);
             self.set.follow_metric(factor, &self.scratch.weights, &self.scratch.along);
             [&mut self.direction, &mut self.pulls].into_iter().for_each(|values| scale(factor, values));
             self.dilations += 1;

@@ -20,13 +20,15 @@ pub(super) struct Metric {
     terms: Matrix,
     /// What M is in directions that no term has touched.
     plain: f64,
+    #[serde(skip)]
+    work: Vec<f64>,
 }
 
 impl Metric {
     pub fn identity(dimension: usize) -> Self {
         let mut terms = Matrix::default();
         terms.widen(dimension);
-        Self { scale: 1.0, dense: Matrix::default(), weights: Vec::new(), terms, plain: 1.0 }
+        Self { scale: 1.0, dense: Matrix::default(), weights: Vec::new(), terms, plain: 1.0, work: Vec::new() }
     }
 
     pub fn dimension(&self) -> usize {
@@ -46,12 +48,17 @@ impl Metric {
         self.scale * self.plain
     }
 
+    /// Whether it stays within its memory in so many dimensions.
+    pub fn may_widen(&self, dimension: usize) -> bool {
+        dimension * (self.weights.len() + if self.is_dense() { dimension } else { 0 }) <= NUMBERS
+    }
+
     fn is_dense(&self) -> bool {
         self.dense.rows() > 0
     }
 
     /// Sets `image` to W `vector`.
-    pub fn apply(&self, vector: &[f64], image: &mut Vec<f64>) {
+    pub fn apply(&mut self, vector: &[f64], image: &mut Vec<f64>) {
         image.resize(vector.len(), 0.0);
         if self.is_dense() {
             self.dense.combine(vector.iter().copied().enumerate(), image);
@@ -59,7 +66,7 @@ impl Metric {
             image.iter_mut().zip(vector).for_each(|(entry, value)| *entry = self.plain * value);
         }
         if !self.weights.is_empty() {
-            self.terms.add_projections(&self.weights, vector, image);
+            self.terms.add_projections(&self.weights, vector, image, &mut self.work);
         }
         if self.scale != 1.0 {
             image.iter_mut().for_each(|entry| *entry *= self.scale);
@@ -84,9 +91,7 @@ impl Metric {
     /// Adds plain dimensions, up to this many.
     pub fn widen(&mut self, dimension: usize) {
         self.terms.widen(dimension);
-        if self.is_dense() && dimension > 2 * DENSE {
-            *self = Self::identity(dimension);
-        } else if self.is_dense() {
+        if self.is_dense() {
             self.fill_dense();
         }
     }
@@ -113,12 +118,16 @@ impl Metric {
         self.terms.push_row().copy_from_slice(direction);
     }
 
-    /// W *= factor, after a step's terms.
-    pub fn rescale(&mut self, factor: f64, range: f64) {
+    /// W *= factor.
+    pub fn rescale(&mut self, factor: f64) {
         self.scale *= factor;
+    }
+
+    /// Adds the terms into the dense matrix, if they have grown dear. A new dimension stays within `range` of 1.
+    pub fn gather(&mut self, range: f64) {
         let dimension = self.dimension();
         // The kernel takes four terms at a time.
-        let cheap_terms = if self.is_dense() || dimension <= SMALL { dimension / 40 * 4 } else { dimension };
+        let cheap_terms = if self.is_dense() || dimension <= SMALL { dimension / 40 * 4 } else { 3 * dimension / 2 };
         if (self.is_dense() || dimension <= DENSE) && self.weights.len() >= cheap_terms.max(1) {
             self.fill_dense();
             self.dense.add_outer(self.scale, &self.weights, &self.terms);

@@ -131,7 +131,7 @@ impl VariableMetric {
     }
 
     pub fn bytes(&self) -> usize {
-        self.metric_bytes() + self.set.bytes() + 32 * self.sum.len()
+        self.metric_bytes() + self.set.bytes() + 64 * self.space.units.len()
     }
 
     /// Whether the slopes have needed far more dimensions than the metric has.
@@ -158,8 +158,13 @@ impl VariableMetric {
         self.forget_planes();
     }
 
+    /// Whether what it has learned would still fit with so many variables.
     pub fn may_widen(&self, dimension: usize) -> bool {
-        self.metric_bytes() / self.space.units.len() * dimension <= 16 * NUMBERS && dimension <= NUMBERS / LEAST_TERMS
+        let fits = match &self.space.span {
+            Some(span) => span.size() * dimension <= NUMBERS,
+            None => self.metric.may_widen(dimension),
+        };
+        fits && dimension <= NUMBERS / LEAST_TERMS
     }
 
     /// Takes in further variables, and a problem that may have changed in any other way.

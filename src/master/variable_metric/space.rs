@@ -47,7 +47,7 @@ impl Space {
     }
 
     pub fn bytes(&self) -> usize {
-        32 * self.units.len() + self.span.as_ref().map_or(0, Span::bytes)
+        self.span.as_ref().map_or(0, Span::bytes)
     }
 
     pub fn holds_any(&self) -> bool {

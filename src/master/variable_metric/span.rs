@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::metric::NUMBERS;
-use crate::linalg::{Matrix, add_combination, multiply, norm, remove_projections};
+use crate::linalg::{Aligned, Matrix, add_combination, multiply, norm, remove_projections};
 
 /// The most vectors, whose square is the cost of a step.
 const MOST: usize = 800;
@@ -15,7 +15,7 @@ const NOTHING: f64 = 1e-14;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Span {
-    basis: Vec<Vec<f64>>,
+    basis: Vec<Aligned>,
     /// The coordinates of each candidate's slope, and of the cost if they are known.
     pub slopes: Matrix,
     pub cost: Option<Vec<f64>>,
@@ -27,7 +27,7 @@ impl Span {
     }
 
     pub fn bytes(&self) -> usize {
-        8 * self.basis.len() * self.basis.first().map_or(0, Vec::len) + self.slopes.bytes()
+        8 * self.basis.len() * self.basis.first().map_or(0, |unit| unit.len()) + self.slopes.bytes()
     }
 
     /// How many vectors may still be added. A solve that has begun may go a little beyond.
@@ -36,7 +36,7 @@ impl Span {
     }
 
     /// Extends the basis to include a vector, which is used up, and writes its coordinates.
-    pub fn include(&mut self, vector: &mut Vec<f64>, coordinates: &mut Vec<f64>) {
+    pub fn include(&mut self, vector: &mut [f64], coordinates: &mut Vec<f64>) {
         let length = norm(vector);
         coordinates.clear();
         if self.size() == vector.len() {
@@ -45,7 +45,7 @@ impl Span {
         coordinates.resize(self.size(), 0.0);
         let mut left = length;
         for _ in 0..2 {
-            remove_projections(|at| &self.basis[at], vector, coordinates);
+            remove_projections(|at| &self.basis[at][..], vector, coordinates);
             let before = std::mem::replace(&mut left, norm(vector));
             if left <= NOTHING * length || !left.is_normal() {
                 return;
@@ -54,8 +54,10 @@ impl Span {
             }
         }
         let inverse = left.recip();
-        vector.iter_mut().for_each(|entry| *entry *= inverse);
-        self.basis.push(std::mem::take(vector));
+        let mut unit = Aligned::with_capacity(vector.len());
+        unit.resize(vector.len());
+        unit.iter_mut().zip(vector).for_each(|(entry, rest)| *entry = inverse * *rest);
+        self.basis.push(unit);
         coordinates.push(left);
         self.slopes.widen(self.size());
         self.cost.iter_mut().for_each(|cost| cost.push(0.0));
@@ -64,7 +66,7 @@ impl Span {
     /// The coordinates of the part of a vector that lies in the span.
     pub fn project(&self, vector: &[f64], coordinates: &mut Vec<f64>) {
         coordinates.resize(self.size(), 0.0);
-        multiply(|at| Some(&self.basis[at]), |_| 0.0, vector, coordinates);
+        multiply(|at| Some(&self.basis[at][..]), |_| 0.0, vector, coordinates);
     }
 
     /// Writes the vector that has these coordinates.
@@ -75,6 +77,6 @@ impl Span {
 
     /// Takes in further variables.
     pub fn widen(&mut self, dimension: usize) {
-        self.basis.iter_mut().for_each(|unit| unit.resize(dimension, 0.0));
+        self.basis.iter_mut().for_each(|unit| unit.resize(dimension));
     }
 }

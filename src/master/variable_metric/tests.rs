@@ -56,6 +56,9 @@ fn sequence(
         }
         let leaving = random.usize(..draw.planes.len());
         if leaving >= components && random.f64() < 0.3 {
+            if random.f64() < 0.2 {
+                solver.forget();
+            }
             solver.swap_remove(leaving, draw.planes.len());
             draw.planes.swap_remove(leaving);
             proposal.weights.swap_remove(leaving);

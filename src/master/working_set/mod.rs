@@ -159,7 +159,13 @@ impl WorkingSet {
             }
             self.slots[index].active = false;
         }
-        self.keys[FIRST_COMPONENT..].iter().for_each(|&key| self.slots[key].active = true);
+        for (group, key) in self.keys.iter_mut().enumerate().skip(FIRST_COMPONENT) {
+            // An overflow may have left no weight, which the audit will see.
+            if *key == NO_KEY {
+                *key = self.slots.iter().position(|slot| slot.group as usize == group).unwrap_or(0);
+            }
+            self.slots[*key].active = true;
+        }
         self.factor.clear();
         self.columns.clear();
         for slot in 0..self.slots.len() {

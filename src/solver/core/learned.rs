@@ -9,6 +9,9 @@ use crate::master::{Dilation, Failure};
 impl Core {
     /// As `solve`, in the learned metric. The prediction is that of a plain step with the same length and decrease.
     pub fn solve_learned(&mut self, step_size: f64) -> Result<Prediction, Failure> {
+        if !self.has_room_for(self.bundle.learned.metric_bytes()) {
+            self.bundle.learned.forget_metric();
+        }
         let prediction = self.solve_by(true, step_size)?;
         let length = norm(&self.bundle.proposal.step);
         let plain = step_size * (length / prediction.length).powi(2);
@@ -28,9 +31,6 @@ impl Core {
 
     /// Teaches the learned metric what its last step, which ended at this point, has shown.
     pub fn dilate(&mut self, point: &Point, dilation: Dilation) {
-        if !self.has_room_for(self.bundle.learned.metric_bytes()) {
-            return self.bundle.learned.forget_metric();
-        }
         let Bundle { planes, learned, .. } = &mut self.bundle;
         let sub = subproblem(&self.setting, &self.sample, &self.centre, planes, self.step_size);
         learned.dilate(&sub, &point.slope, dilation);

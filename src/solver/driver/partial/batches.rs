@@ -84,8 +84,9 @@ impl Driver {
         if !is_partial || lacks_constraints {
             return (0..problem.components).filter(|&at| !is_in(so_far, at)).collect();
         }
-        let mut lacking = self.lacking(so_far);
-        lacking.truncate(self.still_needed(so_far));
+        let needed = self.still_needed(so_far);
+        let mut lacking = if needed == 0 { Vec::new() } else { self.lacking(so_far) };
+        lacking.truncate(needed);
         lacking
     }
 
