@@ -3,7 +3,7 @@
 use cutplane::{Linear, Solver, Status, Vector};
 
 use crate::problems::function::{affine, dot, separable};
-use crate::problems::{Case, by_name, daili};
+use crate::problems::{Case, Draw, by_name, daili, family};
 use crate::{GENERAL, solved};
 
 fn bowl(x0: [f64; 2], optimum: f64) -> Case {
@@ -26,6 +26,16 @@ fn the_oracle_never_sees_a_point_outside_the_bounds() {
     for method in GENERAL {
         let run = solved(&by_name("maxquad_box").with_start([3.0; 10]).with_method(method), 2e-6);
         assert!(run.points.iter().flatten().all(|x| x.abs() <= 0.05));
+    }
+}
+
+#[test]
+fn the_oracle_never_sees_a_point_outside_the_rows_while_cuts_are_merged() {
+    for seed in 0..40 {
+        let (case, mut draw) = (family("l1_regression", seed), Draw::new("rows", seed));
+        let rows = draw.list(6, |draw| (draw.normals(case.problem.x0.len()), draw.uniform(0.0, 0.01)));
+        let case = case.with_rows(rows).with_number("max_cuts", 3.0 + (seed % 8) as f64).with_max_calls(30);
+        assert!(case.run().points.iter().all(|x| case.violation(x) < 1e-7), "seed {seed}");
     }
 }
 
