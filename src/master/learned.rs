@@ -113,6 +113,11 @@ impl LearnedMaster {
         }
     }
 
+    /// As `VariableMetric::centred_step`, if that found the last solution and there are no cones to leave.
+    pub fn centred_step(&mut self, sub: &Subproblem, predicted: f64, step: &mut Vec<f64>) -> Option<f64> {
+        self.variable.as_mut().filter(|_| self.is_variable && sub.cones.is_empty())?.centred_step(sub, predicted, step)
+    }
+
     /// Returns to the identity.
     pub fn forget_metric(&mut self) {
         self.has_wasted_span |= self.variable.take().is_some_and(|variable| variable.wastes_span());

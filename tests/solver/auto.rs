@@ -30,6 +30,36 @@ fn mixed_units_cost_few_calls() {
     }
 }
 
+/// Over some seeds, since a single run is chaotic.
+fn calls_to_optimum(name: &str, change: impl Fn(Case) -> Case) -> usize {
+    let calls = |seed| change(family(name, seed).with_optimum_found()).run_to(1e-6).calls_to(1e-6).unwrap();
+    (0..8).map(calls).sum()
+}
+
+#[test]
+fn a_stated_bound_saves_calls_and_a_loose_one_costs_none() {
+    let with_bound = |gap: f64| {
+        calls_to_optimum("facility", |case| {
+            let bound = Some(case.optimum + gap * case.optimum.abs());
+            case.map_answers(move |_, mut answer| {
+                answer.bound = bound;
+                answer
+            })
+        })
+    };
+    let plain = calls_to_optimum("facility", |case| case);
+    assert!(10 * with_bound(1e-8) < 9 * plain && with_bound(1e6) == plain);
+}
+
+#[test]
+fn only_a_narrow_box_sets_the_first_step() {
+    let first_step = |side: f64| {
+        let case = scalar(|x| ((x - 0.01).abs(), sign(x - 0.01)), 0.0, 0.0).with_lower(0.0).with_upper(side);
+        case.with_max_calls(2).run().points[1][0]
+    };
+    assert!(first_step(2.0) > 1.0 && first_step(1e6) < 1.0);
+}
+
 /// A step that is too long for one variable meets slopes of 1e60, which look like units.
 #[test]
 fn exponentials_in_mixed_units_are_solved() {

@@ -11,9 +11,11 @@ fn rows_cones_and_the_cuts_alone_each_give_a_rising_bound() {
     let triangle = [([-1.0, 0.0], 0.0), ([0.0, -1.0], 0.0), ([1.0, 1.0], 1.0)];
     let disc = [([0.0, 0.0], 1.0), ([1.0, 0.0], 0.0), ([0.0, 1.0], 0.0)];
     let linear = |optimum| Case::new(affine([-3.0, -4.0], 0.0), [0.1, 0.1], optimum);
-    for (case, latest) in
-        [(linear(-4.0).with_rows(triangle), 1), (linear(-5.0).with_cone(ConeKind::Soc, disc), 1), (by_name("cb2"), 10)]
-    {
+    for (case, latest) in [
+        (linear(-4.0).with_rows(triangle), 1),
+        (linear(-5.0).with_cone(ConeKind::Soc, disc), 1),
+        (by_name("wolfe"), 10),
+    ] {
         let run = solved(&case, 1e-6);
         let bounds: Vec<f64> = run.iterates.iter().filter_map(|iterate| iterate.bound).collect();
         assert!(bounds.len() + latest > run.calls() && bounds.is_sorted(), "{:?}", run.iterates);

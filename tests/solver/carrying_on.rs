@@ -87,7 +87,8 @@ fn a_warm_start_with_other_bounds_uses_the_cuts_and_stays_within_them() {
         let (free, case) = (by_name("maxquad").run(), by_name("maxquad_nonneg").with_method(method));
         let run = warm(&case, &free);
         assert!(run.solver.status() == Status::Converged && run.error_and_violation(&case).0.abs() < 2e-6);
-        assert!(run.points.iter().flatten().all(|&x| x >= 0.0) && run.calls() < case.run().calls());
+        assert!(run.points.iter().flatten().all(|&x| x >= 0.0));
+        assert!(run.calls() < case.run().calls(), "{} against {}", run.calls(), case.run().calls());
     }
 }
 

@@ -69,7 +69,8 @@ fn a_nonconvex_function_is_named() {
     };
     for method in GENERAL {
         for shift in 0..10 {
-            let start = [9.0, -6.5, 4.2].map(|x| x + 0.3 * f64::from(shift));
+            // In fewer variables a run may stay within one convex hollow.
+            let start = [9.0, -6.5, 4.2, 7.7, -3.1, 5.4].map(|x| x + 0.3 * f64::from(shift));
             assert_diagnosed(&Case::new(Box::new(ripples), start, f64::NAN).with_method(method), "nonconvex");
         }
     }

@@ -205,6 +205,7 @@ fn what_needs_convexity_is_refused_by_name() {
 
 #[test]
 fn a_convex_run_on_such_a_function_points_here() {
-    let run = luksan_vlcek::hs78().run();
+    // It is concave wherever it is smooth, so no path to its minimum misses a contradiction.
+    let run = Case::new(formula(|x| sum(x.iter().map(|x| (x.abs() + 1.0).ln()))), [3.0, -2.0, 5.0], 0.0).run();
     assert!(run.solver.warnings()[0].detail.contains("\"convex\": false"), "{:?}", run.solver.warnings());
 }

@@ -101,7 +101,7 @@ fn an_oracle_that_answers_everything_is_led_as_without_partial_steps() {
 #[test]
 fn a_component_that_fails_at_some_points_is_led_around_them() {
     let case = newsvendor().map_answers(move |x, mut answer| {
-        if x.iter().any(|&x| x != 0.0) && noise_at(x) < 0.3 {
+        if x.iter().any(|&x| x != 0.0) && noise_at(x) < 0.5 {
             answer.parts[77] = Part::Failed("out of memory".to_owned());
         }
         answer

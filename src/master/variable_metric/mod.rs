@@ -6,6 +6,7 @@
 
 mod bounds;
 mod candidates;
+mod centring;
 mod dilation;
 mod metric;
 mod space;

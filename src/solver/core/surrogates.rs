@@ -1,16 +1,18 @@
-//! Trial points other than the subproblem's own: a part of its step, or the step of a model with surrogate cuts.
+//! Trial points other than the subproblem's own: a centred or shortened step, or that of a model with surrogate cuts.
 //!
 //! A surrogate cut is one that the oracle never gave. It leaves the bundle as soon as the trial point is chosen, so no
 //! stop and no certificate rests on one.
 
-use super::bundle::{Note, Origin};
-use super::{Core, Prediction};
+use super::bundle::{Bundle, Note, Origin};
+use super::{Core, Prediction, subproblem};
 use crate::master::{Plane, Role};
 
 /// The most subproblems solved for one trial point.
 const ROUNDS: usize = 10;
 /// A surrogate is worth a cut if it takes back this share of the predicted decrease.
 const WORTHWHILE: f64 = 0.05;
+/// A centred step that gives up more than this many times what it should has met other cuts, or is too inexact.
+const EXCESS_LOSS: f64 = 1.5;
 
 /// A convex function that is believed to lie below a component or an oracle constraint.
 pub(crate) trait Surrogate {
@@ -24,11 +26,29 @@ pub(crate) trait Surrogate {
 }
 
 impl Core {
+    /// Moves the learned subproblem's step, just found, off the model's corner if that costs little of its decrease.
+    pub fn centre_step(&mut self, step_size: f64, predicted: f64, trial: &mut Vec<f64>) {
+        let Bundle { planes, learned, proposal, .. } = &mut self.bundle;
+        let (sub, other) =
+            (subproblem(&self.setting, &self.sample, &self.centre, planes, step_size), &mut self.scratch.proven);
+        let Some(loss) = learned.centred_step(&sub, predicted, &mut other.step) else { return };
+        std::mem::swap(&mut proposal.step, &mut other.step);
+        let is_close = self.predict(trial) >= (1.0 - EXCESS_LOSS * loss) * predicted;
+        if !is_close {
+            std::mem::swap(&mut self.bundle.proposal.step, &mut self.scratch.proven.step);
+        }
+    }
+
     /// Keeps a share of the step just found, and writes that point. Returns the decrease that the model predicts there.
     pub fn shorten(&mut self, share: f64, trial: &mut Vec<f64>) -> f64 {
         for values in [&mut self.bundle.proposal.step, &mut self.shift, &mut self.along] {
             values.iter_mut().for_each(|value| *value *= share);
         }
+        self.predict(trial)
+    }
+
+    /// Writes the proposal's point, and returns the decrease that the model predicts there.
+    fn predict(&mut self, trial: &mut Vec<f64>) -> f64 {
         self.trial_point(trial);
         self.measure_rises(trial);
         let linear = self.linear_term(&self.shift);

@@ -99,6 +99,7 @@ impl Driver {
     fn choose_step(&mut self) -> Result<Option<Ending>, Failure> {
         let mut own = None;
         if !self.checks_stand_in() {
+            self.method.get_mut().note_bound(self.bound.stated);
             own = Some(self.method.get_mut().propose(&mut self.core, &mut self.request)?);
             (self.prediction, self.purpose) = (own, Purpose::Trial);
         }

@@ -21,6 +21,9 @@ pub(crate) trait Stepper {
     /// Sees every answer that gave cuts, whoever chose its point, before the centre moves.
     fn note_answer(&mut self, _core: &mut Core, _seen: &Point, _has_values: bool) {}
 
+    /// Sees before each `propose` the bound on the optimum that the oracle has stated, unless a value has beaten it.
+    fn note_bound(&mut self, _bound: Option<f64>) {}
+
     /// Follows `propose` in place of the driver's stop, which needs convexity. Ends the run, or may replace the trial
     /// point and its prediction.
     fn test_stop(

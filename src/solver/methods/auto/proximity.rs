@@ -7,45 +7,49 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::progress::Progress;
-use crate::linalg::norm;
+use crate::linalg::{distance, norm};
 use crate::solver::core::point::Point;
 
-/// A serious step's change: its usual value, a bonus after another serious step, the weight of the slope at its end,
-/// and the least.
-const SERIOUS: f64 = 0.05;
-const STREAK: f64 = 0.2;
-const END_SLOPE: f64 = -0.6;
-const SERIOUS_LEAST: f64 = -0.4;
+/// A serious step's change: its usual value, a bonus after another serious step, and the weight of the slope at its end.
+const SERIOUS: f64 = 0.13;
+const STREAK: f64 = 0.28;
+const END_SLOPE: f64 = -0.7;
 /// A null step's change: its usual value, and the weights of the null steps in a row and of the new cut's error.
-const NULL: f64 = -0.23;
-const NULL_STREAK: f64 = -0.19;
-const ERROR: f64 = -0.28;
-/// For a cut whose error exceeds the prediction: the weight of its logarithm, and the change from the fourth null step.
+const NULL: f64 = -0.19;
+const NULL_STREAK: f64 = -0.25;
+const ERROR: f64 = -0.23;
+/// For a cut whose error exceeds the prediction: the weight of its logarithm, which an exponential makes large, and the
+/// change from the fourth null step.
 const FAR: f64 = -0.05;
 const STILL_FAR: f64 = -0.5;
-/// The powers of the calls and of the dimension by which the rate falls.
-const AGE: f64 = 0.3;
-const SIZE: f64 = 0.4;
+/// Any step's change: the weights of its cosine with the last serious one and of the corner's fill, and their usual values.
+const COURSE: f64 = 0.5;
+pub(super) const USUAL_COSINE: f64 = 0.4;
+const FILL: f64 = 0.2;
+const USUAL_FILL: f64 = 0.3;
 /// At a low rate, a proximal share beyond this raises t, by this much per unit.
 const BALANCE: f64 = 0.15;
 const BALANCE_RATE: f64 = 0.15;
-/// A prediction below this many times the estimated gap takes the rate to zero and raises t, by this much per unit.
-const GAP_MULTIPLE: f64 = 1.8;
-const GAP_RATE: f64 = 0.06;
 /// The origin tells nothing of the size of x. From there a sum's first step is longer by its number of components, up to
 /// this many, because a cut per component soon repairs a step that was too long.
 const MOST_LENGTHENING: f64 = 10.0;
+/// A box whose sides are within this many times the entries of x, or 1, tells the way to go: this share of its diameter.
+const TELLING_BOX: f64 = 3.0;
+const BOX_SHARE: f64 = 0.8;
 
-/// What a trial showed, each as a share of the predicted decrease.
+/// What a trial showed.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Outcome {
-    /// The decrease that came.
+    /// The decrease that came, as a share of the predicted one, like the next two.
     pub gain: f64,
     /// The rise of the new cut over the step.
     pub end_slope: f64,
     /// The part of the prediction that is due to t, and not to the cuts' errors.
     pub proximal_share: f64,
+    /// With the last serious step. Like the next, only for a convex function.
+    pub cosine: Option<f64>,
+    /// The planes that held the step, per variable, unless merging has hidden them.
+    pub fill: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -54,9 +58,8 @@ pub(super) struct ProximityControl {
     pub step_size: f64,
     /// Since the last serious step.
     pub null_steps: u32,
-    calls: u64,
+    pub calls: u64,
     dimension: usize,
-    progress: Progress,
     /// The factor on the changes that suit a short run.
     rate: f64,
 }
@@ -71,16 +74,22 @@ impl ProximityControl {
         (self.step_size, self.calls) = (old.step_size, old.calls);
     }
 
-    /// The first step's length lies between two estimates: the size of x, and the way to where the first cut is zero.
-    pub fn begin(&mut self, centre: &Point) {
+    /// Without a telling box, the first step's length lies between two estimates: the size of x, and the way to where the
+    /// first cut is zero.
+    pub fn begin(&mut self, centre: &Point, bounds: Option<(&[f64], &[f64])>) {
         if self.step_size == 0.0 {
             let (slope, size) = (norm(&centre.slope), norm(&centre.x).max(1.0));
             let reach = if centre.f == 0.0 { 1.0 } else { centre.f.abs() / slope / size };
             let is_blind = centre.x.iter().all(|&x| x == 0.0);
             let lengthening = if is_blind { (centre.parts.len() as f64).min(MOST_LENGTHENING) } else { 1.0 };
+            let widest = TELLING_BOX * size.max((centre.x.len() as f64).sqrt());
+            let length = match bounds.map(|(lower, upper)| distance(lower, upper)) {
+                Some(diameter) if diameter > 0.0 && diameter <= widest => BOX_SHARE * diameter,
+                _ => lengthening * size * reach.clamp(1e-2, 1e4).sqrt(),
+            };
             self.step_size = 1.0;
             if slope > 0.0 {
-                self.scale(lengthening * size * reach.clamp(1e-2, 1e4).sqrt() / slope);
+                self.scale(length / slope);
             }
         }
     }
@@ -91,35 +100,30 @@ impl ProximityControl {
         }
     }
 
-    /// Takes the value at the centre and the decrease that was predicted from there.
-    pub fn note(&mut self, f: f64, predicted: f64, seen: Outcome) {
+    /// The changes that follow both kinds of step.
+    pub fn note(&mut self, seen: Outcome) {
         self.calls += 1;
-        self.progress.note(f);
-        let short = self.progress.gap().filter(|_| predicted > 0.0).map(|gap| (GAP_MULTIPLE * gap / predicted).ln());
-        let shortfall = short.unwrap_or(0.0).clamp(0.0, 1.0);
-        let (age, size) = (1.0 + self.calls as f64 / 30.0, self.dimension.max(10) as f64 / 50.0);
-        self.rate = (1.0 - 3.0 * shortfall).max(0.0) * age.powf(-AGE) * size.powf(-SIZE);
-        let calm = (1.0 - self.rate).max(0.0).powi(2);
-        self.scale((GAP_RATE * shortfall + BALANCE_RATE * calm * (seen.proximal_share - BALANCE).max(0.0)).exp());
+        let (age, size) = (1.0 + self.calls as f64 / 30.0, self.dimension.max(30) as f64 / 50.0);
+        self.rate = (age * size).cbrt().recip();
+        let course = seen.cosine.map_or(0.0, |cosine| COURSE * (cosine - USUAL_COSINE));
+        let fill = seen.fill.map_or(0.0, |fill| FILL * (fill.min(1.0) - USUAL_FILL));
+        let balance = BALANCE_RATE * (1.0 - self.rate).max(0.0).powi(2) * (seen.proximal_share - BALANCE).max(0.0);
+        self.scale((self.rate * (course + fill) + balance).exp());
     }
 
     /// `is_curved` tells whether the model had curvature of its own.
     pub fn serious(&mut self, seen: Outcome, is_curved: bool) {
         let streak = if self.null_steps == 0 { STREAK } else { 0.0 };
-        let mut change =
-            (SERIOUS + streak + END_SLOPE * seen.end_slope.clamp(-1.0, 1.0)).max(SERIOUS_LEAST) * self.rate;
-        if is_curved {
-            change = change.max(0.0);
-        }
+        let mut factor = ((SERIOUS + streak + END_SLOPE * seen.end_slope.clamp(-1.0, 1.0)) * self.rate).exp();
         if seen.gain >= 0.5 {
             // To the minimum of the parabola through the two values, as in Kiwiel's (2.13).
-            change = change.max((0.5 / (1.0 - seen.gain).max(0.05)).ln());
+            factor = factor.max(0.5 / (1.0 - seen.gain).max(0.05));
         }
         // Where the model itself ends the step, a larger t would only make the subproblem harder.
         if seen.proximal_share < if is_curved { 0.1 } else { 0.003 } {
-            change = change.min(0.0);
+            factor = factor.min(1.0);
         }
-        self.scale(change.exp());
+        self.scale(factor);
         self.null_steps = 0;
     }
 

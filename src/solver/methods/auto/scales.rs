@@ -1,4 +1,4 @@
-//! Units for the variables, from the size of the slopes in each.
+//! Units for the variables, from the size of the slopes in each and from how far each has moved.
 //!
 //! Slopes that differ a little are corrected in part, since much of that difference is chance. Those that differ a lot
 //! show the user's units, and are corrected in full.
@@ -14,11 +14,13 @@ const FADING: f64 = 0.98;
 const CHANCE: f64 = 256.0;
 /// The logarithm of the ratio between the quartiles of the mean squares at which units are as likely as chance.
 const SPREAD: f64 = 3.2;
-/// The part of a chance difference that is corrected, with a flat variable counted as this share of a usual one.
-const PART: f64 = 0.3;
+/// A flat variable's mean square counts as this share of a usual one, and so does the travel of one that stood still.
 const FLOOR: f64 = 0.3;
 /// A revision raises no unit by more than this, because a flat variable may only be far from its kinks.
 const GROWTH: f64 = 16.0;
+/// Past this dimension a revision costs many steps, so it must change some unit by this factor against another.
+const DEAR: usize = 1000;
+const WORTH_REVISING: f64 = 8.0;
 /// Units double the bundle's memory, so past this dimension they serve only to undo the user's.
 const LARGE: usize = 20_000;
 
@@ -42,8 +44,9 @@ impl Scales {
         16 * self.squares.len()
     }
 
-    /// Takes an answer, and now and then proposes units to replace the given ones, where none means all 1.
-    pub fn learn(&mut self, seen: &Point, units: &[f64]) -> Option<Revision> {
+    /// Takes an answer, and now and then proposes units to replace the given ones, where none means all 1. `travel` is a
+    /// variable's way from the start to the centre.
+    pub fn learn(&mut self, seen: &Point, travel: impl Fn(usize) -> f64, units: &[f64]) -> Option<Revision> {
         self.answers += 1;
         if seen.x.len() < 2 || (seen.x.len() > LARGE && self.answers > 8 && !self.answers.is_multiple_of(8)) {
             return None;
@@ -59,8 +62,8 @@ impl Scales {
         if self.answers < self.next_revision.max(4) {
             return None;
         }
-        self.next_revision = self.answers + (self.answers / 2).max(4);
-        self.revise(units)
+        self.next_revision = 2 * self.answers;
+        self.revise(travel, units)
     }
 
     /// Each slope counts alike, however steep it is in the present units.
@@ -79,7 +82,7 @@ impl Scales {
         }
     }
 
-    fn revise(&mut self, present: &[f64]) -> Option<Revision> {
+    fn revise(&mut self, travel: impl Fn(usize) -> f64, present: &[f64]) -> Option<Revision> {
         let old = |at: usize| present.get(at).copied().unwrap_or(1.0);
         let variables = 0..self.squares.len();
         let weighed = |at: usize, unit: f64| self.squares[at] * unit * unit;
@@ -101,8 +104,12 @@ impl Scales {
             .collect();
         let [_, usual, _] =
             quartiles(variables.clone().filter(|&at| size(at).is_some()).map(|at| weighed(at, units[at])).collect())?;
+        let travel = |at: usize, unit: f64| (travel(at) / unit).powi(2);
+        let mean = variables.clone().map(|at| travel(at, units[at])).sum::<f64>() / units.len() as f64;
         for (at, unit) in units.iter_mut().enumerate() {
-            *unit *= ((weighed(at, *unit) / usual + FLOOR) / (1.0 + FLOOR)).powf(-0.5 * PART);
+            let travelled = if mean.is_normal() { travel(at, *unit) / mean } else { 1.0 };
+            // The square root would correct the difference in full.
+            *unit *= ((travelled + FLOOR) / (weighed(at, *unit) / usual + FLOOR)).sqrt().sqrt().sqrt();
             is_behind |= *unit > GROWTH * old(at);
             *unit = unit.min(GROWTH * old(at));
         }
@@ -112,6 +119,11 @@ impl Scales {
             units.iter().enumerate().map(|(at, unit)| (GROWTH * old(at) / unit).powi(2)).fold(shrinkage, f64::min);
         if is_behind {
             self.next_revision = self.answers + 3;
+        }
+        let changes = || units.iter().enumerate().map(|(at, unit)| unit / old(at));
+        let is_slight = || changes().fold(0.0, f64::max) < WORTH_REVISING * changes().fold(f64::INFINITY, f64::min);
+        if units.len() > DEAR && is_slight() {
+            return None;
         }
         if !shrinkage.is_normal() || (units.len() > LARGE && !is_mixed && belief < 0.5 && present.is_empty()) {
             return None;
