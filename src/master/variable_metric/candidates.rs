@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::space::Space;
 use super::{Scratch, Setback, VariableMetric};
-use crate::linalg::dot;
+use crate::linalg::{dot, norm};
 use crate::master::audit::{Audit, row_violation};
 use crate::master::working_set::Slot;
 use crate::master::{FEW_ROWS, Role, Subproblem, most_candidates};
@@ -67,6 +67,21 @@ impl VariableMetric {
             }
             self.set.products.mirror(at);
         }
+    }
+
+    /// For when the slopes' coordinates in a span have changed. A bound's row is the same in any units, so those go.
+    pub(super) fn recompute_products(&mut self) {
+        while let Some(at) = self.set.slots.iter().rposition(|slot| slot.bound.is_some()) {
+            self.evict(at);
+        }
+        let Some(span) = &self.space.span else { return };
+        for (at, slot) in self.set.slots.iter_mut().enumerate() {
+            slot.norm = norm(span.slopes.row(at));
+            self.metric.apply(span.slopes.row(at), &mut self.scratch.image);
+            span.slopes.multiply(&self.scratch.image, &mut self.set.products.row_mut(at)[..=at]);
+            (0..at).for_each(|other| self.set.products.set(other, at, self.set.products.get(at, other)));
+        }
+        self.is_current = false;
     }
 
     /// Follows a `swap_remove` on a list of `count` planes.

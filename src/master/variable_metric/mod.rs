@@ -152,10 +152,16 @@ impl VariableMetric {
 
     /// The metric stays as it is in the new units.
     pub fn set_units(&mut self, units: &[f64]) {
-        for slot in self.set.slots.iter_mut().filter(|slot| slot.bound.is_some()) {
-            slot.weight *= units[slot.index] / self.space.units[slot.index];
-        }
+        let factors: Vec<f64> = units.iter().zip(&self.space.units).map(|(new, old)| new / old).collect();
         self.space.units.copy_from_slice(units);
+        if self.space.span.as_mut().is_some_and(|span| span.rescale(&factors)) {
+            return self.recompute_products();
+        }
+        self.set
+            .slots
+            .iter_mut()
+            .filter(|slot| slot.bound.is_some())
+            .for_each(|slot| slot.weight *= factors[slot.index]);
         self.forget_planes();
     }
 

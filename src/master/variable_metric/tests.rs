@@ -48,6 +48,9 @@ fn sequence(
             draw.planes[draw.planes.len() - 1].slope.add_to(1.0, &mut slope);
             solver.dilate(&sub, &slope, dilation);
         }
+        if dilation.is_some() && call % 8 == 7 {
+            solver.set_units(&(0..dimension).map(|_| 0.5 + random.f64()).collect::<Vec<_>>());
+        }
         assert!(solver.solve(&sub, TIGHT_GAP, &mut proposal).is_ok(), "seed {seed}");
         assert!(proposal.step.iter().enumerate().all(|(at, d)| (sub.room(at).0..=sub.room(at).1).contains(d)));
         check(&sub, solver, &proposal);
