@@ -134,7 +134,7 @@ impl LearnedMaster {
     /// Each plane's product with a step that is the given one up to rounding, and that step, if the solver computed them.
     pub fn products<'a>(&'a self, step: &'a [f64]) -> Option<(&'a [f64], &'a [f64])> {
         match self.variable.as_ref().filter(|_| self.is_variable) {
-            Some(variable) => Some(variable.products()),
+            Some(variable) => variable.products(),
             None => Some((step, self.plain.products()?)),
         }
     }

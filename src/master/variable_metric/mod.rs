@@ -79,6 +79,8 @@ struct Scratch {
     /// The last step before it was put exactly on its bounds, and each plane's product with it.
     step: Vec<f64>,
     products: Vec<f64>,
+    /// Whether those are from the planes themselves.
+    has_passed: bool,
     /// Each candidate's value at the step, and each component's.
     values: Vec<f64>,
     levels: Vec<f64>,
@@ -145,9 +147,9 @@ impl VariableMetric {
         self.metric.is_full() || self.space.span.as_ref().is_some_and(|span| span.room(self.space.units.len()) <= 0)
     }
 
-    /// The step of the last solve, up to rounding, and each plane's product with that.
-    pub fn products(&self) -> (&[f64], &[f64]) {
-        (&self.scratch.step, &self.scratch.products)
+    /// The step of the last solve, up to rounding, and each plane's product with that, if they were computed.
+    pub fn products(&self) -> Option<(&[f64], &[f64])> {
+        self.scratch.has_passed.then_some((&self.scratch.step, &self.scratch.products))
     }
 
     /// The metric stays as it is in the new units.
@@ -311,10 +313,23 @@ impl VariableMetric {
 
     /// Computes the step and every plane's product with it. `size` is that of the centre.
     fn pass(&mut self, sub: &Subproblem, size: f64) -> Audit {
-        let Scratch { passes, step, products, values, .. } = &mut self.scratch;
+        let Scratch { passes, step, products, has_passed, values, .. } = &mut self.scratch;
         self.space.lift(-sub.step_size, &self.direction, Some(sub), step);
         products.resize(sub.planes.len(), 0.0);
-        passes.products(|at| &sub.planes[at], step, products);
+        // The method may yet move the step, so a pass that the span can stand in for is left to the caller.
+        let is_whole = !self.has_rows && sub.bounds.is_none() && self.set.slots.len() == sub.planes.len();
+        let span = self.space.span.as_ref().filter(|_| is_whole);
+        *has_passed = span.is_none();
+        if let Some(span) = span {
+            span.slopes.multiply(&self.direction, &mut self.pulls);
+            self.set
+                .slots
+                .iter()
+                .zip(&self.pulls)
+                .for_each(|(slot, pull)| products[slot.index] = -sub.step_size * pull);
+        } else {
+            passes.products(|at| &sub.planes[at], step, products);
+        }
         values.clear();
         values.extend(self.set.slots.iter().map(|slot| candidates::value(sub, &self.space, slot, step, products)));
         let linear = sub.cost.map_or(0.0, |cost| dot(cost, step));

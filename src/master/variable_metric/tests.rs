@@ -93,7 +93,7 @@ fn products_that_have_followed_the_metric_agree_with_fresh_ones() {
             fresh.forget();
             assert!(fresh.solve(sub, TIGHT_GAP, &mut expected).is_ok());
             assert!(distance(&ours.step, &expected.step) <= 1e-3 * norm(&expected.step) + 1e-5, "seed {seed}");
-            let (step, products) = solver.products();
+            let (step, products) = (&solver.scratch.step, &solver.scratch.products);
             assert!(distance(step, &ours.step) <= 1e-9 * (1.0 + norm(step)), "seed {seed}");
             assert!(
                 sub.planes.iter().zip(products).all(|(plane, given)| (plane.slope.dot(step) - given).abs() < 1e-10)
