@@ -57,7 +57,9 @@ impl Bound {
         let fall = if may_be_bounded(core) { least_fall(core, predicted.max(core.tolerance())) } else { None };
         let problem = &core.setting.problem;
         let is_cheap = fall.is_some() && core.bundle.plane_bytes() < LARGE_MODEL && problem.cones.is_empty();
-        let share = if is_sideline(core) {
+        // A first bound is worth more than a better one.
+        let is_leisurely = is_sideline(core) && (fall.is_some() || !core.has_few_variables());
+        let share = if is_leisurely {
             1
         } else if is_cheap {
             20
