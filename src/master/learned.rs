@@ -106,11 +106,9 @@ impl LearnedMaster {
         fork
     }
 
-    /// As `VariableMetric::cancel`, if that found the last solution.
-    pub fn cancel(&mut self, sub: &Subproblem, weights: &mut [f64]) {
-        if let Some(variable) = self.variable.as_mut().filter(|_| self.is_variable) {
-            variable.cancel(sub, weights);
-        }
+    /// As `VariableMetric::cancel`. Nothing is known of another solver's solution.
+    pub fn cancel(&mut self, sub: &Subproblem, weights: &mut [f64]) -> Option<bool> {
+        Some(self.variable.as_mut().filter(|_| self.is_variable)?.cancel(sub, weights))
     }
 
     /// As `VariableMetric::centred_step`, if that found the last solution and there are no cones to leave.

@@ -51,7 +51,8 @@ impl VariableMetric {
     }
 
     /// After a solve, moves the weights that it has left on toward the least aggregate that their planes allow.
-    pub fn cancel(&mut self, sub: &Subproblem, weights: &mut [f64]) {
+    /// Tells whether that is about zero.
+    pub fn cancel(&mut self, sub: &Subproblem, weights: &mut [f64]) -> bool {
         for _ in 0..CANCELLATIONS {
             self.measure_pulls(sub);
             self.set.gradient.clone_from(&self.pulls);
@@ -66,6 +67,7 @@ impl VariableMetric {
                 if slot.weight.abs() * slot.norm > 1e-15 * self.last.mass { slot.weight } else { 0.0 };
         }
         self.is_current = false;
+        norm(&self.aggregate) <= 1e-10 * self.last.mass
     }
 
     /// Takes over the given weights, and the planes that are new.

@@ -156,8 +156,10 @@ impl Least {
                 break;
             } else if !is_open {
                 let mut cancelled = proposal.clone();
-                master.cancel(&sub, &mut cancelled.weights);
-                if self.take(core, &cancelled, found.predicted) {
+                // Planes that cannot cancel leave the correction nothing to find, and a longer step meets more of them.
+                let is_hopeless =
+                    master.cancel(&sub, &mut cancelled.weights) == Some(false) && *weakening == WEAKENINGS[0];
+                if !is_hopeless && self.take(core, &cancelled, found.predicted) {
                     return true;
                 }
             }
