@@ -134,6 +134,10 @@ impl Driver {
             if !(norm(&self.request) + predicted).is_finite() || (is_repeat && !is_rounding) {
                 return Err(Failure::Numerical);
             }
+            // From just outside a thin cone, every step promises a loss, and none becomes the centre.
+            let is_shut_out =
+                predicted < 0.0 && !self.core.centre.feasible && self.core.centre.missing == 0 && self.core.is_convex();
+            let predicted = if is_shut_out { 0.0 } else { predicted };
             let patience = match is_repeat {
                 true => 0,
                 false if predicted.abs() <= 1e-10 * scale => 10 + self.request.len().min(40) as u32,
@@ -141,8 +145,10 @@ impl Driver {
                 false if !is_check && self.core.has_few_variables() => u32::MAX,
                 false => 1000,
             };
-            self.safeguards.note_prediction(self.core.merit(&self.core.centre), predicted, patience);
-            if !is_repeat {
+            let stagnates = self.safeguards.note_prediction(self.core.merit(&self.core.centre), predicted, patience);
+            if stagnates && is_shut_out {
+                return Err(Failure::Numerical);
+            } else if !is_repeat {
                 return Ok(None);
             } else if self.safeguards.floor <= floor || !self.best.feasible {
                 return Err(Failure::Numerical);

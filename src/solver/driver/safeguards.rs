@@ -129,8 +129,8 @@ impl Safeguards {
         self.repeats >= REPEATS
     }
 
-    /// Raises the floor when neither f nor the prediction has improved for `patience` calls.
-    pub fn note_prediction(&mut self, f: f64, predicted: f64, patience: u32) {
+    /// Raises the floor when neither f nor the prediction has improved for `patience` calls, and tells whether that is so.
+    pub fn note_prediction(&mut self, f: f64, predicted: f64, patience: u32) -> bool {
         let (best_f, least) = self.records.unwrap_or((f64::INFINITY, f64::INFINITY));
         if f < best_f - 1e-15 * f.abs() || predicted < 0.99 * least {
             (self.records, self.stagnant_calls) = (Some((f.min(best_f), predicted)), 0);
@@ -140,5 +140,6 @@ impl Safeguards {
         if self.stagnant_calls >= patience {
             self.floor = (4.0 * self.floor).max(2.0 * predicted);
         }
+        self.stagnant_calls >= patience
     }
 }

@@ -21,6 +21,8 @@ const FAILURES: u64 = 10;
 const CALL_SHARE: f64 = 0.1;
 const WEAKENING: f64 = 10.0;
 const BALANCED: f64 = 0.02;
+/// What is left of that step size each time that it still shows a promise. A quicker fall would end the crawl along a valley.
+const FADING: f64 = 0.97;
 /// Between checks, the method's own step is taken if it promises this share of the tolerance.
 pub(crate) const WORTH_A_STEP: f64 = 0.1;
 /// A step was far too long if f rose by this many times its size.
@@ -173,7 +175,7 @@ impl Checks {
             // Kiwiel's test with a weak proximal term. Each time that it fails, old step sizes count for less.
             let useful = if self.useful_step > 0.0 { self.useful_step } else { search.step_size };
             let found = search.solve(core, (WEAKENING * useful).max(search.step_size))?;
-            self.useful_step *= 0.9;
+            self.useful_step *= FADING;
             // What f has gained during the checks shows how much they overlook.
             let gained = self.anchor.map_or(0.0, |anchor| anchor - claim.f).clamp(0.0, 0.5 * claim.tolerance);
             if found.predicted > lead + claim.tolerance - gained {
