@@ -21,7 +21,7 @@ fn sequence(
     let mut draw = Draw { random: random.fork(), dimension, components, spread: 1.0, planes: Vec::new() };
     let (mut centre, cost) = (draw.vector(), draw.vector());
     let mut side = |sign: f64| -> Vec<f64> {
-        let is_bounded = |at: usize| seed % 20 != 0 || at < 10;
+        let is_bounded = |at: usize| !seed.is_multiple_of(20) || at < 10;
         let room = |at| if is_bounded(at) { [0.0, 0.01, 1.0, f64::INFINITY][random.usize(..4)] } else { f64::INFINITY };
         centre.iter().zip((0..dimension).map(room)).map(|(x, room)| x + sign * room).collect()
     };
