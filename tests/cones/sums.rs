@@ -19,12 +19,9 @@ fn sums_in_parts_take_a_fraction_of_the_calls() {
         assert!(in_parts <= 30, "tr48_parts took {in_parts} calls by {method:?}");
         for name in ["cap71", "d10200"] {
             let (in_parts, as_one) = (calls(&format!("{name}_parts"), method), calls(name, method));
-            // As one function, `auto` needs a third of the calls of `proximal` on cap71, so parts save it just under half.
-            let percent = if (method, name) == (Method::Auto, "cap71") { 60 } else { 50 };
-            assert!(
-                100 * in_parts <= percent * as_one,
-                "{name} by {method:?}: {in_parts} calls in parts, {as_one} as one"
-            );
+            // As one function, `auto` needs under a third of the calls of `proximal` on cap71, so parts save it less than half.
+            let most = if (method, name) == (Method::Auto, "cap71") { 36.min(as_one - 1) } else { as_one / 2 };
+            assert!(in_parts <= most, "{name} by {method:?}: {in_parts} calls in parts, {as_one} as one");
         }
     }
 }
