@@ -1,6 +1,6 @@
 //! The round trip of an answer at 10 variables, against that of `/healthz` and one bare commit.
 //!
-//! `cargo bench --profile release --bench latency`. The stores are in the temporary folder, so `TMPDIR` chooses the
+//! `cargo bench --bench latency`. The stores are in the temporary folder, so `TMPDIR` chooses the
 //! disk.
 
 #[path = "load/connection.rs"]
